@@ -1,0 +1,22 @@
+# Run from the repository's root: conda env create -f environment.yml
+name: perishlot
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - ipopt  # the executable, for --solver ipopt
+  - casadi>=3.7
+  - cloudpickle>=3
+  - jinja2>=3.1
+  - matplotlib-base>=3.9
+  - numpy>=2
+  - openpyxl>=3.1
+  - pandas>=2.2.2
+  - pydantic>=2.8
+  - pyomo>=6.10.1
+  - rich>=13.7
+  - scipy>=1.13
+  - typer>=0.16
+  - pip
+  - pip:
+      - .

@@ -1,0 +1,1 @@
+"""The mathematics: scenarios, objectives, closed forms and the Pyomo builder."""

@@ -1,0 +1,126 @@
+"""What the driver needs to know about a model."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from perishlot.models.errors import InputError
+from perishlot.models.fields import PARAMETERS
+from perishlot.models.values import Array, Values
+
+Formula = Callable[[Any], Any]
+DECISIONS = ("price", "period", "q_bar", "order_quantity", "demand", "objective")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Model:
+    """A model of your own. Pass it as a scenario's `model`.
+
+    Each formula takes the Pyomo model `m`, and reads `m.price`, `m.period`, `m.q_bar`,
+    `m.demand`, the scenario's parameters and its own `parameters` from it.
+
+    Attributes:
+        name: what results call it.
+        sense: "minimize" or "maximize".
+        objective: the objective; it may use each of `terms` as `m.<name>`.
+        q_bar_range: the first and last Q̄, unless the scenario has its own bounds.
+        demand: the demand rate. By default it is a − B·p, and the price ends at a/B.
+        terms: named parts of the objective, for the breakdown and for constraints.
+        parameters: further parameters and their values.
+        closed_form: gives (price, period), or None, for one Q̄. Its `m` holds plain numbers.
+        closed_form_is_global: whether you have proved that `closed_form` gives the global
+            optimum. Only then can it be a bound, or make a result `optimal`.
+    """
+
+    name: str
+    sense: Literal["minimize", "maximize"]
+    objective: Formula
+    q_bar_range: tuple[int, int]
+    demand: Formula | None = None
+    terms: Mapping[str, Formula] = field(default_factory=dict)
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    closed_form: Callable[[Any], tuple[float, float] | None] | None = None
+    closed_form_is_global: bool = False
+
+    def __post_init__(self) -> None:
+        faults = []
+        if self.sense not in ("minimize", "maximize"):
+            faults.append(f'sense is {self.sense!r}. Use "minimize" or "maximize".')
+        ends = tuple(self.q_bar_range) if isinstance(self.q_bar_range, tuple | list) else ()
+        whole = len(ends) == 2 and all(isinstance(end, Integral) for end in ends)
+        if not (whole and 1 <= ends[0] <= ends[1]):
+            faults.append("q_bar_range must be (first, last), whole numbers from 1 up.")
+        taken = {*DECISIONS, *PARAMETERS}
+        for name in (*self.parameters, *self.terms):
+            if name in taken or not name.isidentifier():
+                faults.append(f"{name!r} is taken or is no Python name. Rename it.")
+            taken.add(name)
+        faults += [
+            f"parameter {name} must be a finite number."
+            for name, value in self.parameters.items()
+            if not (isinstance(value, Real) and np.isfinite(value))
+        ]
+        if faults:
+            raise InputError(*faults).within(f"model {self.name}")
+
+    def __repr__(self) -> str:
+        return f"Model({self.name!r})"
+
+    @property
+    def sign(self) -> int:
+        """Multiplies the objective into a gain, of which more is better."""
+        return 1 if self.sense == "maximize" else -1
+
+
+class Candidate(NamedTuple):
+    """A policy that may be the best. Its period may be a limit: 0 or infinity."""
+
+    demand: Array
+    period: Array
+
+
+Flagged = Iterable[tuple[Any, str]]  # (where it holds, what to say)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class AnalyticModel(Model):
+    """A bundled model, whose hand-derived mathematics works on whole arrays of rows."""
+
+    q_bar_range: tuple[int, int] = (1, 1)  # `q_bar_limit` gives the end
+    closed_form_is_global: bool = True
+    uses: tuple[str, ...]
+    """The parameters in its objective."""
+    needs: Callable[[Mapping[str, Any]], Flagged] = lambda fields: ()
+    """Rules of its own on the scenario's fields."""
+    q_bar_limit: Callable[[Values], Array]
+    limit_source: str
+    limit_is_proved: bool
+    """Whether the objective gets steadily worse beyond `q_bar_limit`, at every policy."""
+    candidates: Callable[[Values], Iterable[Candidate]]
+    """Policies within the bounds, one of which is the global optimum for that Q̄."""
+    stationary_points: Callable[[Values], Iterable[Candidate]]
+    """Every point with zero gradient, regardless of bounds; NaN where there is none."""
+    hessian: Callable[[Values], tuple[Array, Array, Array]]
+    """Second derivatives by (p, p), (p, T) and (T, T)."""
+    caveats: Callable[[Values], Flagged] = lambda m: ()
+    """Warnings about the answer in `m`."""
+
+
+def profit(terms: Iterable[str]) -> Formula:
+    """Revenue less every other term."""
+    costs = [name for name in terms if name != "revenue"]
+    return lambda m: m.revenue - sum(getattr(m, name) for name in costs)
+
+
+def largest_integer(holds: Callable[[Array], Array], above: Array) -> Array:
+    """The largest Q̄ ≥ 1 that meets a monotone condition, given a number `above` it."""
+    endless = ~(above < 2.0**52)
+    low, high = np.ones_like(above), np.where(endless, 1.0, np.floor(above) + 1)
+    while np.any(high - low > 1):
+        middle = np.maximum(np.floor((low + high) / 2), low)
+        met = holds(middle)
+        low, high = np.where(met, middle, low), np.where(met, high, middle)
+    return np.where(endless, np.inf, low)

@@ -1,0 +1,105 @@
+"""What `decay-cost` and `decay-profit` share: the costs of Eq. 20 and their calculus."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from perishlot.models import roots
+from perishlot.models.base import Candidate, Formula, largest_integer
+from perishlot.models.values import ENDLESS_PERIOD, Array, Values
+
+USES = (
+    "market_size",
+    "price_slope",
+    "decay_slope",
+    "order_cost",
+    "unit_cost",
+    "dispatch_cost",
+    "shipping_cost",
+    "holding_cost",
+    "waiting_cost",
+)
+
+
+def k1(m: Any) -> Any:
+    return m.decay_slope * m.unit_cost * (m.q_bar + 1) * (m.q_bar + 2) / 6
+
+
+def k2(m: Any) -> Any:
+    return m.holding_cost * m.decay_slope * (m.q_bar + 1) * (m.q_bar + 2) * (m.q_bar + 3) / 6
+
+
+COSTS: dict[str, Formula] = {
+    "ordering": lambda m: m.order_cost * m.demand / m.q_bar,
+    "purchasing": lambda m: m.unit_cost * m.demand,
+    "spoilage": lambda m: k1(m) / m.demand,
+    "holding": lambda m: m.holding_cost * (m.q_bar + 1) / 2 + k2(m) / (2 * m.demand**2),
+    "dispatching": lambda m: m.dispatch_cost / m.period,
+    "shipping": lambda m: m.shipping_cost * m.demand,
+    "waiting": lambda m: m.waiting_cost * m.demand * m.period / 2,
+}
+
+
+class Constants(NamedTuple):
+    c: Any
+    u: Any
+    k1: Any
+    k2: Any
+
+
+def constants(m: Any) -> Constants:
+    return Constants(
+        c=m.order_cost / m.q_bar + m.unit_cost + m.shipping_cost,
+        u=2 * m.dispatch_cost / m.waiting_cost,
+        k1=k1(m),
+        k2=k2(m),
+    )
+
+
+def best_period(m: Values, demand: Array) -> Array:
+    """Eq. 29 solved for T, within the bounds. Where T changes nothing, 1 stands for any."""
+    period = np.sqrt(2 * m.dispatch_cost / (m.waiting_cost * demand))
+    return np.clip(np.where(np.isnan(period), 1.0, period), m.min_period, m.max_period)
+
+
+def candidates(
+    m: Values,
+    k: Constants,
+    interior_periods: Sequence[Array],
+    edge_polynomial: Callable[[Values, Constants, Any], roots.Polynomial],
+) -> Iterator[Candidate]:
+    """Every local optimum in λ, with T at its best.
+
+    With T at its best the objective is smooth in λ, so a price bound can only be optimal when a
+    local optimum lies beyond it. Clipping each to the bounds thus covers edges and corners too.
+    """
+    demands = [k.u / period**2 for period in interior_periods]
+    for period, reachable in (
+        (m.min_period, (m.min_period > 0) | (m.dispatch_cost == 0)),
+        (m.max_period, (m.max_period < np.inf) | (m.waiting_cost == 0)),
+    ):
+        if np.any(reachable):
+            root = roots.largest_root(edge_polynomial(m, k, np.minimum(period, ENDLESS_PERIOD)))
+            demands.append(np.where(reachable, root, demands[0]))
+    for demand in demands:
+        allowed = np.minimum(np.fmax(demand, m.min_demand), m.max_demand)
+        yield Candidate(allowed, best_period(m, allowed))
+
+
+def cost_hessian(m: Any) -> tuple[Array, Array, Array]:
+    """Eq. 23."""
+    by_price = m.price_slope**2 * (2 * k1(m) + 3 * k2(m) / m.demand) / m.demand**2 / m.demand
+    return by_price, -m.price_slope * m.waiting_cost / 2, 2 * m.dispatch_cost / m.period**3
+
+
+def lemma_3(m: Values) -> Array:
+    """The largest Q̄ that meets the left inequality of Eq. 22, multiplied through by h."""
+    a, b, h = m.market_size, m.decay_slope, m.holding_cost
+    budget = 2 * m.order_cost * a
+    spoilage, ageing = 2 * b * m.unit_cost / (3 * a), b * h / (2 * a**2)
+    above = 1 + np.fmin(np.sqrt(budget / h), np.cbrt(budget / spoilage))
+    return largest_integer(
+        lambda q: q * (q - 1) * (h + (q + 1) * (spoilage + ageing * (q + 2))) <= budget,
+        np.where(budget > 0, above, 1.0),
+    )

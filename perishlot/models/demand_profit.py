@@ -1,0 +1,155 @@
+"""`demand-profit`: the paper's second scenario (Eq. 48), maximised."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from perishlot.models import roots
+from perishlot.models.base import (
+    AnalyticModel,
+    Candidate,
+    Flagged,
+    Formula,
+    largest_integer,
+    profit,
+)
+from perishlot.models.values import Array, Values, demand_at, exp
+
+
+def growth(m: Any) -> Any:
+    """e = exp(v·t)."""
+    return exp(m.demand_growth * m.reference_age)
+
+
+def mean_stock(m: Any) -> Any:
+    """n = (Q̄ + 1)/(2e)."""
+    return (m.q_bar + 1) / (2 * growth(m))
+
+
+def sales(m: Any) -> Any:
+    """λ + v·n."""
+    return m.demand + m.demand_growth * mean_stock(m)
+
+
+def supply_cost(m: Any) -> Any:
+    """K = F_R·e/Q̄ + C_R."""
+    return m.order_cost * growth(m) / m.q_bar + m.unit_cost
+
+
+TERMS: dict[str, Formula] = {
+    "revenue": lambda m: m.price * m.period * sales(m),
+    "ordering": lambda m: m.order_cost * growth(m) * m.demand / m.q_bar,
+    "purchasing": lambda m: m.unit_cost * m.demand,
+    "extra_purchasing": lambda m: m.unit_cost * (m.demand_growth + m.decay_rate) * mean_stock(m),
+    # The three holding terms of Eq. 48 sum to this, so θ = 0 and v = −θ are no singularities.
+    "holding": lambda m: m.holding_cost * mean_stock(m),
+    "dispatching": lambda m: m.dispatch_cost / m.period,
+    "shipping": lambda m: m.shipping_cost * m.period * sales(m),
+}
+
+
+def best_price(m: Any, period: Any) -> Any:
+    """Eq. 57, whose last term the paper doubles."""
+    market = m.market_size + m.demand_growth * mean_stock(m)
+    return market / (2 * m.price_slope) + m.shipping_cost / 2 + supply_cost(m) / (2 * period)
+
+
+def interior_polynomial(m: Any) -> roots.Polynomial:
+    """Eq. 58 in T, corrected."""
+    s = m.market_size + m.demand_growth * mean_stock(m) - m.price_slope * m.shipping_cost
+    constant = m.dispatch_cost - m.price_slope * supply_cost(m) ** 2 / 4
+    return [(s**2 / (4 * m.price_slope), 2), (constant, 0)]
+
+
+def stationary_points(m: Values) -> Iterator[Candidate]:
+    (square, _), (constant, _) = interior_polynomial(m)
+    period = np.sqrt(-constant / square)
+    period = np.where((period > 0) & (period < np.inf), period, np.nan)
+    yield Candidate(m.market_size - m.price_slope * best_price(m, period), period)
+
+
+def candidates(m: Values) -> Iterator[Candidate]:
+    """The best point of each edge. Every interior stationary point is a saddle."""
+    for price, demand in ((m.min_price, m.max_demand), (m.max_price, m.min_demand)):
+        # Here TP = slope·T − F_D/T + constant. Where T changes nothing, 1 stands for any.
+        slope = (price - m.shipping_cost) * sales(m.at(demand=demand))
+        period = np.where(slope < 0, np.sqrt(m.dispatch_cost / abs(slope)), np.inf)
+        period = np.where((slope == 0) & (m.dispatch_cost == 0), 1.0, period)
+        yield Candidate(demand, np.clip(period, m.min_period, m.max_period))
+    for period in (m.min_period, m.max_period):
+        price = np.fmax(np.minimum(best_price(m, period), m.max_price), m.min_price)
+        yield Candidate(demand_at(m, price), period)
+
+
+def hessian(m: Any) -> tuple[Array, Array, Array]:
+    """Eq. 51."""
+    mixed = sales(m) - m.price_slope * (m.price - m.shipping_cost)
+    return -2 * m.price_slope * m.period, mixed, -2 * m.dispatch_cost / m.period**3
+
+
+def lemma_5(m: Values) -> Array:
+    """The largest Q̄ that meets the left inequality of Eq. 50, multiplied through by h."""
+    budget = 2 * m.order_cost * m.market_size
+    carrying = m.holding_cost + m.decay_rate * m.unit_cost
+    above = np.where(carrying > 0, 1 + np.sqrt(budget / carrying), np.inf)
+    return largest_integer(lambda q: q * (q - 1) * carrying <= budget, above)
+
+
+def needs(fields: Mapping[str, Any]) -> Flagged:
+    yield (
+        (abs(fields["demand_growth"]) > 0) & np.isnan(fields["reference_age"]),
+        "reference_age (t) is missing: demand-profit needs it when demand_growth is not 0. "
+        "The paper's Table 2 uses 0.5.",
+    )
+
+
+def caveats(m: Values) -> Flagged:
+    yield (
+        sales(m) <= 1e-9 * m.demand,
+        "This answer is an artefact of Eq. 48: its sales, λ + v·n, are zero or negative. "
+        "Lower max_price or max_q_bar until they are positive.",
+    )
+    yield (
+        (m.period >= m.max_period) & (m.min_period < m.max_period) & (m.revenue > m.shipping),
+        "The period is at max_period, an artefact of Eq. 48: its revenue keeps a factor T too "
+        "many, so a longer period always looks better. Set max_period to the period you would run.",
+    )
+    # TP has a term in n. If some allowed policy makes it positive, no Q̄ is large enough.
+    price = np.where(m.demand_growth > 0, m.max_price, m.min_price)
+    per_period = (price - m.shipping_cost) * m.demand_growth
+    per_stock = per_period * np.where(per_period > 0, m.max_period, m.min_period)
+    yield (
+        (m.max_q_bar == np.inf)
+        & (per_stock > m.unit_cost * (m.demand_growth + m.decay_rate) + m.holding_cost),
+        "Eq. 50 is no true bound here: beyond it, Eq. 48 rises with q_bar for ever, an artefact "
+        "of the formula. Set max_q_bar to the largest lot you would order.",
+    )
+
+
+MODEL = AnalyticModel(
+    name="demand-profit",
+    sense="maximize",
+    terms=TERMS,
+    objective=profit(TERMS),
+    uses=(
+        "market_size",
+        "price_slope",
+        "decay_rate",
+        "demand_growth",
+        "reference_age",
+        "order_cost",
+        "unit_cost",
+        "dispatch_cost",
+        "shipping_cost",
+        "holding_cost",
+    ),
+    needs=needs,
+    q_bar_limit=lemma_5,
+    limit_source="Lemma 5",
+    limit_is_proved=False,
+    candidates=candidates,
+    stationary_points=stationary_points,
+    hessian=hessian,
+    caveats=caveats,
+)

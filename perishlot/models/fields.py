@@ -1,0 +1,107 @@
+"""The numeric fields of a scenario: names, symbols, and the rules that their values obey.
+
+The rules take floats and arrays alike, so one scenario and a batch of them are judged the same.
+"""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+# Within these, no formula overflows and the stand-ins for 0 and infinity stay out of reach.
+LARGEST = 1e15
+SMALLEST = 1e-15
+LARGEST_EXPONENT = 50
+
+
+class Field(NamedTuple):
+    symbol: str | None
+    meaning: str
+    domain: Literal["positive", "non-negative", "real", "count", "share"]
+
+
+PARAMETERS = {
+    "market_size": Field("a", "demand rate at price 0", "positive"),
+    "price_slope": Field("B", "demand lost per unit of price", "positive"),
+    "decay_slope": Field("b", "decay rate per unit of age", "non-negative"),
+    "decay_rate": Field("theta", "constant decay rate", "non-negative"),
+    "demand_growth": Field("v", "growth rate of demand", "real"),
+    "reference_age": Field("t", "the age t that Eq. 48 leaves free", "non-negative"),
+    "order_cost": Field("F_R", "cost per replenishment", "non-negative"),
+    "unit_cost": Field("C_R", "cost per unit bought", "non-negative"),
+    "dispatch_cost": Field("F_D", "cost per dispatch", "non-negative"),
+    "shipping_cost": Field("C_D", "cost per unit shipped", "non-negative"),
+    "holding_cost": Field("h", "cost per unit in stock and unit of time", "non-negative"),
+    "waiting_cost": Field("w", "cost per unit waiting and unit of time", "non-negative"),
+}
+BOUNDS = {
+    "min_price": Field(None, "lowest price", "non-negative"),
+    "max_price": Field(None, "highest price", "non-negative"),
+    "min_period": Field(None, "shortest dispatch period", "non-negative"),
+    "max_period": Field(None, "longest dispatch period", "positive"),
+    "min_q_bar": Field(None, "smallest lot size plus one", "count"),
+    "max_q_bar": Field(None, "largest lot size plus one", "count"),
+}
+FIELDS = PARAMETERS | BOUNDS
+TEXT_FIELDS = ("model", "name", "constraints")
+DEFAULT_TO_ZERO = ("decay_slope", "decay_rate", "demand_growth")
+SYMBOLS = {field.symbol: name for name, field in FIELDS.items() if field.symbol}
+SYMBOLS["θ"] = "decay_rate"
+
+# B and b are different fields, and T is the period, so these three keep their case.
+_CASE_MATTERS = ("B", "b", "t")
+
+
+def squeeze(key: str) -> str:
+    """A name without its case, spacing and punctuation between words."""
+    return re.sub(r"[\s_\-.\u200b\ufeff]+", "", unicodedata.normalize("NFKC", key)).lower()
+
+
+_SPELLINGS = {squeeze(name): name for name in (*FIELDS, *TEXT_FIELDS)} | {
+    squeeze(symbol): name for symbol, name in SYMBOLS.items() if symbol not in _CASE_MATTERS
+}
+
+
+def field_named(key: str) -> str | None:
+    """The field that a key or header means, however it is spelt."""
+    return SYMBOLS.get(key.strip()) or _SPELLINGS.get(squeeze(key))
+
+
+def value_rules(name: str, value: Any) -> Iterator[tuple[Any, str]]:
+    """(is it broken, what it must be) for each rule on one field. NaN breaks none."""
+    domain = FIELDS[name].domain
+    if domain == "positive":
+        yield value <= 0, "must be greater than 0"
+    elif domain == "count":
+        yield (value < 1) | (value > np.floor(value)), "must be a whole number, 1 or more"
+    elif domain == "share":
+        yield (value < 0) | (value > 1), "must be a share from 0 to 1"
+    elif domain == "non-negative":
+        yield value < 0, "must be 0 or more"
+    size = abs(value)
+    yield (
+        (size > LARGEST) | ((size > 0) & (size < SMALLEST)),
+        f"must lie between {SMALLEST:g} and {LARGEST:g} in size (change its unit)",
+    )
+
+
+def joint_rules(values: Mapping[str, Any]) -> Iterator[tuple[Any, str]]:
+    """(is it broken, a message template) for each rule across fields. NaN means not given."""
+    for variable in ("price", "period", "q_bar"):
+        low, high = f"min_{variable}", f"max_{variable}"
+        yield (
+            values[low] > values[high],
+            f"{low} ({{{low}:g}}) is above {high} ({{{high}:g}}). Swap them or drop one.",
+        )
+    yield (
+        values["min_price"] > values["market_size"] / values["price_slope"],
+        "min_price ({min_price:g}) is above market_size / price_slope, the price at which "
+        "demand ends. Lower it.",
+    )
+    yield (
+        abs(values["demand_growth"] * values["reference_age"]) > LARGEST_EXPONENT,
+        f"demand_growth × reference_age must lie within ±{LARGEST_EXPONENT}, because it is an "
+        "exponent. Give both in the same unit of time.",
+    )

@@ -1,0 +1,113 @@
+"""A scenario and a lot size as a plain Pyomo model."""
+
+from numbers import Real
+from typing import Any
+
+import pyomo.core as pyo
+
+from perishlot.models.base import DECISIONS, AnalyticModel, Formula
+from perishlot.models.errors import InputError, quote
+from perishlot.models.fields import PARAMETERS
+from perishlot.models.scenario import Scenario, model_of, values_of
+from perishlot.models.text_constraints import FUNCTIONS, Comparison, parse
+
+
+def build_model(scenario: Scenario, q_bar: int) -> pyo.ConcreteModel:
+    """The NLP in (p, T) for one lot size Q̄, with the scenario's constraints.
+
+    It has the Vars `price` and `period`; mutable Params for `q_bar` and each parameter; the
+    Expressions `demand`, `order_quantity` and one for each term; and `objective`.
+    """
+    if isinstance(q_bar, bool) or not isinstance(q_bar, Real) or q_bar < 1 or q_bar % 1 != 0:
+        raise InputError(f"q_bar is {quote(q_bar)}, but must be a whole number, 1 or more.")
+    m = declare(scenario, q_bar)
+    add_formulas(m, scenario)
+    add_text_constraints(m, scenario)
+    return m
+
+
+def declare(scenario: Scenario, q_bar: Any) -> pyo.ConcreteModel:
+    """The parameters and variables."""
+    model, values = model_of(scenario), values_of(scenario)
+    m = pyo.ConcreteModel(name=model.name)
+    # A model of the user's own gets no silent zero for a parameter that was left out.
+    bundled = isinstance(model, AnalyticModel)
+    given = [name for name in PARAMETERS if bundled or getattr(scenario, name) is not None]
+    for name in (*given, *model.parameters):
+        number = float(getattr(values, name))
+        m.add_component(name, pyo.Param(initialize=number, mutable=True, within=pyo.Reals))
+    m.q_bar = pyo.Param(initialize=int(q_bar), mutable=True, within=pyo.PositiveReals)
+
+    for name in ("price", "period"):
+        low, high = float(getattr(values, f"min_{name}")), float(getattr(values, f"max_{name}"))
+        is_finite = high < float("inf")
+        start = (low + high) / 2 if is_finite else max(2 * low, 1.0)
+        m.add_component(name, pyo.Var(bounds=(low, high if is_finite else None), initialize=start))
+    if model.demand is None and values.min_demand == 0:
+        m.price.setub(m.market_size / m.price_slope)  # so that it follows the Params
+    return m
+
+
+def linear_demand(m: Any) -> Any:
+    return m.market_size - m.price_slope * m.price
+
+
+def add_formulas(m: pyo.ConcreteModel, scenario: Scenario) -> None:
+    model = model_of(scenario)
+
+    def built(formula: Formula) -> Any:
+        try:
+            return formula(m)
+        except AttributeError as error:
+            for name in (name for name in PARAMETERS if f"'{name}'" in str(error)):
+                message = f"{name} is missing, and the model {model.name} uses it. Give it."
+                raise InputError(message) from None
+            raise
+
+    m.order_quantity = pyo.Expression(expr=m.q_bar - 1)
+    m.demand = pyo.Expression(expr=built(model.demand or linear_demand))
+    for name, term in model.terms.items():
+        m.add_component(name, pyo.Expression(expr=built(term)))
+    m.objective = pyo.Objective(expr=built(model.objective), sense=getattr(pyo, model.sense))
+
+
+def add_text_constraints(m: pyo.ConcreteModel, scenario: Scenario) -> None:
+    """Add `text_constraints`, indexed by the text itself."""
+    if not scenario.constraints:
+        return
+    model = model_of(scenario)
+    known = (*DECISIONS, *model.terms, *model.parameters, *PARAMETERS)
+    names = {name: m.component(name) for name in known if m.component(name) is not None}
+    for objective in m.component_data_objects(pyo.Objective, active=True):
+        names["objective"] = objective.expr
+    functions = {name: getattr(pyo, name) for name in FUNCTIONS}
+    relations = {}
+    for text in scenario.constraints:
+        comparisons = parse(text, names, functions)
+        for part, comparison in enumerate(comparisons, 1):
+            label = text if len(comparisons) == 1 else f"{text} (part {part})"
+            relations[label] = _relation(comparison, text)
+    m.text_constraints = pyo.Constraint(list(relations), rule=lambda _, label: relations[label])
+
+
+def _relation(comparison: Comparison, text: str) -> Any:
+    left, relation, right = comparison
+    if isinstance(left, float) and isinstance(right, float):
+        raise InputError(f"constraint {quote(text)}: a part of it compares only numbers. Drop it.")
+    if isinstance(left, float):
+        left, right = right, left
+        relation = relation.translate(str.maketrans("<>", "><"))
+    difference = left - right
+    try:
+        pyo.value(difference, exception=False)
+    except OverflowError:
+        message = f"constraint {quote(text)}: a value in it is too large to compute. Rescale it."
+        raise InputError(message) from None
+    except (ArithmeticError, ValueError, TypeError):
+        pass  # undefined at the starting point, which says nothing of the others
+    if relation in ("<", ">") and pyo.is_fixed(difference):
+        # Strictness matters for Q̄, a whole number. For a price or a period it cannot.
+        margin = 1e-9 * (1 + abs(left) + abs(right))
+        return difference + margin <= 0 if relation == "<" else difference - margin >= 0
+    body, bound = (left, right) if isinstance(right, float) else (difference, 0.0)
+    return (None if relation[0] == "<" else bound, body, None if relation[0] == ">" else bound)

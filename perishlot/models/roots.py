@@ -1,0 +1,105 @@
+"""Positive roots of many sparse polynomials at once.
+
+Newton's method never overshoots when it starts above a root of a rising convex function, or
+below a root of a rising concave one. The callers' polynomials have those shapes.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from perishlot.models.values import Array
+
+Polynomial = Sequence[tuple[Any, int]]  # (coefficient, power) pairs
+
+_MAX_STEPS = 200  # a double root gains one bit a step
+_RESOLUTION = 1e-15
+
+
+def evaluate(polynomial: Polynomial, x: Any) -> tuple[Any, Any]:
+    """f(x) and x·f′(x)."""
+    powers = {1: x}
+
+    def power(n: int) -> Any:
+        if n not in powers:
+            powers[n] = 1 / power(-n) if n < 0 else power(n // 2) * power(n - n // 2)
+        return powers[n]
+
+    value: Any = 0
+    slope: Any = 0
+    for coefficient, n in polynomial:
+        term = coefficient * power(n) if n else coefficient
+        value = value + term
+        if n:
+            slope = slope + n * term
+    powers.clear()  # `power` refers to itself, so only the garbage collector would free these
+    return value, slope
+
+
+def ceiling(polynomial: Polynomial) -> Array:
+    """An x beyond which each negative term is outweighed by a positive one of higher power."""
+    rising = [(np.maximum(c, 0.0) + 0.0, n) for c, n in polynomial if np.any(c > 0)]
+    bound: Any = 0.0
+    for coefficient, power in polynomial:
+        if np.any(coefficient < 0):
+            # Each negative term may use up only its share of the positive one.
+            weight = np.maximum(-coefficient, 0.0) * (len(polynomial) - 1)
+            reach: Any = np.inf
+            for c, n in rising:
+                if n > power:
+                    reach = np.fmin(reach, (weight / c) ** (1 / (n - power)))
+            bound = np.maximum(bound, np.where(weight > 0, reach, 0.0))
+    return bound
+
+
+def approach(polynomial: Polynomial, start: Any, direction: int) -> Array:
+    """Take Newton steps from `start` for as long as they lead in `direction` (+1 or −1)."""
+    shape = np.broadcast_shapes(np.shape(start), *(np.shape(c) for c, _ in polynomial))
+    x = np.broadcast_to(start, shape).astype(float).ravel()
+    result, rows = x.copy(), np.arange(x.size)
+    for _ in range(_MAX_STEPS):
+        value, slope = evaluate(polynomial, x)
+        step = value / slope
+        moving = (step * direction < -_RESOLUTION) & (slope > 0) & (step < 1)
+        x = np.where(moving, x - x * step, x)
+        still_moving = np.count_nonzero(moving)
+        if 3 * still_moving <= x.size:
+            result[rows] = x
+            if not still_moving:
+                break
+            keep = np.flatnonzero(moving)
+            x, rows = x[keep], rows[keep]
+            polynomial = [(c[keep] if np.ndim(c) else c, n) for c, n in polynomial]
+    else:
+        result[rows] = x
+    return result.reshape(shape)
+
+
+def largest_root(polynomial: Polynomial) -> Array:
+    """The largest positive root, if f is convex from there on; so the only one, if the signs
+    change once. It is 0 where no term is negative and infinite where none outweighs them."""
+    return approach(polynomial, ceiling(polynomial), -1)
+
+
+def smallest_root(polynomial: Polynomial) -> Array:
+    """The smallest positive root, if f is negative and concave up to there."""
+    floor = 1 / np.asarray(ceiling([(-c, -n) for c, n in polynomial]))
+    return approach(polynomial, floor, +1)
+
+
+def root_between(polynomial: Polynomial, positive_at: Array, negative_at: Array) -> Array:
+    """Bisect, in logarithms, for the root at which f falls through 0."""
+    for _ in range(64):
+        middle = np.sqrt(positive_at * negative_at)
+        positive = evaluate(polynomial, middle)[0] > 0
+        positive_at = np.where(positive, middle, positive_at)
+        negative_at = np.where(positive, negative_at, middle)
+    return positive_at
+
+
+def only_roots(polynomial: Polynomial, x: Array) -> Array:
+    """`x` where it is a positive root, and NaN elsewhere."""
+    size = evaluate([(abs(c), n) for c, n in polynomial], x)[0]
+    is_root = (abs(evaluate(polynomial, x)[0]) <= 1e-12 * size) & (x > 0) & np.isfinite(size)
+    return np.where(is_root, x, np.nan)

@@ -1,0 +1,197 @@
+"""The frozen, validated input to every solve."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    FiniteFloat,
+    InstanceOf,
+    TypeAdapter,
+    ValidationError,
+)
+
+from perishlot.models.base import Model
+from perishlot.models.errors import InputError, quote, suggest
+from perishlot.models.fields import DEFAULT_TO_ZERO, FIELDS, TEXT_FIELDS, field_named, value_rules
+from perishlot.models.registry import (
+    MODELS,
+    missing_field,
+    model_named,
+    required_fields,
+    scenario_rules,
+)
+from perishlot.models.text_constraints import constraint_faults
+from perishlot.models.values import Values, values_from
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool | np.bool_):
+        raise ValueError("true and false are not numbers")
+    return value.strip() if isinstance(value, str) else value
+
+
+_NUMBER: TypeAdapter[float] = TypeAdapter(Annotated[FiniteFloat, BeforeValidator(_not_a_flag)])
+
+
+class Scenario(BaseModel):
+    """A model and its parameters. The paper's symbols work in place of the names.
+
+    Raises `InputError`, with every fault at once, when the fields are not valid.
+
+    Attributes:
+        model: "decay-cost" (Eq. 20), "decay-profit", "demand-profit" (Eq. 48), or a `Model`.
+        market_size: a, the demand rate at price 0.
+        price_slope: B, in λ = a − B·p.
+        decay_slope: b; the decay rate at age t is b·t.
+        decay_rate: theta, the constant decay rate.
+        demand_growth: v; demand is multiplied by exp(v·t).
+        reference_age: t, the age that Eq. 48 leaves free.
+        order_cost: F_R, per replenishment.
+        unit_cost: C_R, per unit bought.
+        dispatch_cost: F_D, per dispatch.
+        shipping_cost: C_D, per unit shipped.
+        holding_cost: h, per unit in stock and unit of time.
+        waiting_cost: w, per unit waiting to ship and unit of time.
+        constraints: comparisons as text, such as "demand * period <= 0.8".
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    model: str | InstanceOf[Model]
+    name: str | None = None
+    market_size: float | None = None
+    price_slope: float | None = None
+    decay_slope: float = 0.0
+    decay_rate: float = 0.0
+    demand_growth: float = 0.0
+    reference_age: float | None = None
+    order_cost: float | None = None
+    unit_cost: float | None = None
+    dispatch_cost: float | None = None
+    shipping_cost: float | None = None
+    holding_cost: float | None = None
+    waiting_cost: float | None = None
+    min_price: float | None = None
+    max_price: float | None = None
+    min_period: float | None = None
+    max_period: float | None = None
+    min_q_bar: int | None = None
+    max_q_bar: int | None = None
+    constraints: tuple[str, ...] = ()
+
+    def __init__(self, /, **fields: Any) -> None:
+        super().__init__(**_checked(fields))
+
+    def replace(self, /, **changes: Any) -> "Scenario":
+        """A validated copy with these fields changed. None removes a field."""
+        return Scenario(**overridden(self.to_dict(), changes))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields that are set, as a scenario file holds them."""
+        return {
+            name: list(value) if name == "constraints" else value
+            for name, value in self
+            if value not in (None, ()) and (value != 0 or name not in DEFAULT_TO_ZERO)
+        }
+
+    def __repr__(self) -> str:
+        return f"Scenario({', '.join(f'{k}={v!r}' for k, v in self.to_dict().items())})"
+
+
+def model_of(scenario: Scenario) -> Model:
+    return MODELS[scenario.model] if isinstance(scenario.model, str) else scenario.model
+
+
+def values_of(scenario: Scenario) -> Values:
+    model = model_of(scenario)
+    values = values_from(_numbers(dict(scenario)), linear_demand=model.demand is None)
+    return values.at(**model.parameters)
+
+
+def overridden(fields: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`fields` with `changes`, whichever spelling each of them uses."""
+    changed = {field_named(key) for key in changes} - {None}
+    return {k: v for k, v in fields.items() if field_named(k) not in changed} | dict(changes)
+
+
+def checked_number(name: str, value: Any) -> float:
+    """One field's value as a float, or an `InputError`."""
+    try:
+        number = _NUMBER.validate_python(value) + 0.0  # adding 0.0 turns −0.0 into 0.0
+    except ValidationError:
+        raise InputError(
+            f"{name} is {quote(value)}, but must be a finite number, such as 1200 or 0.5."
+        ) from None
+    for broken, rule in value_rules(name, number):
+        if broken:
+            raise InputError(f"{name} is {number:g}, but {rule}.")
+    return number
+
+
+def _numbers(fields: Mapping[str, Any]) -> dict[str, Any]:
+    return {n: np.float64(np.nan if fields.get(n) is None else fields[n]) for n in FIELDS}
+
+
+def _checked(raw: Mapping[str, Any]) -> dict[str, Any]:
+    faults: list[str] = []
+    given = _by_field_name(raw, faults)
+    model = _checked_model(given, faults)
+    fields: dict[str, Any] = {}
+    for name in (name for name in FIELDS if name in given):
+        try:
+            fields[name] = checked_number(name, given[name])
+        except InputError as error:
+            faults += error.faults
+    for name in (name for name in required_fields(model) if name not in given):
+        faults.append(missing_field(name))
+        if name == "price_slope" and "b" in raw:
+            faults[-1] += " You gave b, which is decay_slope: write B if you meant the price slope."
+    numbers = _numbers(fields)
+    faults += [
+        message.format(**numbers)
+        for broken, message in scenario_rules(model, numbers)
+        if broken and not any(fault.split()[0] == message.split()[0] for fault in faults)
+    ]
+    if isinstance(given.get("name", ""), list | dict):
+        faults.append(f"name is {quote(given['name'])}, but must be text.")
+    elif "name" in given:
+        fields["name"] = str(given["name"])
+    texts = given.get("constraints", ())
+    texts = [texts] if isinstance(texts, str) else texts
+    if isinstance(texts, list | tuple) and all(isinstance(text, str) for text in texts):
+        faults += constraint_faults(texts, model) if model else []
+    else:
+        faults.append('constraints must be a list of texts, such as ["period <= 1"].')
+    if faults or model is None:
+        raise InputError(*faults)
+    bundled = MODELS.get(model.name) is model
+    return fields | {"model": model.name if bundled else model, "constraints": tuple(texts)}
+
+
+def _by_field_name(raw: Mapping[str, Any], faults: list[str]) -> dict[str, Any]:
+    keys: dict[str, str] = {}
+    for key in raw:
+        name = field_named(key)
+        if name is None:
+            faults.append(f"{quote(key)} is not a field. {suggest(key, [*TEXT_FIELDS, *FIELDS])}")
+        elif name in keys:
+            faults.append(f"{name} is given twice, as {keys[name]} and {key}. Keep one.")
+        else:
+            keys[name] = key
+    return {name: raw[key] for name, key in keys.items() if raw[key] is not None}
+
+
+def _checked_model(given: Mapping[str, Any], faults: list[str]) -> Model | None:
+    choice = given.get("model")
+    if isinstance(choice, Model):
+        return choice
+    model = model_named(choice) if isinstance(choice, str) else None
+    if choice is None:
+        faults.append(f"model is missing. {suggest('', MODELS)}")
+    elif model is None:
+        faults.append(f"model {quote(choice)} is unknown. {suggest(str(choice), MODELS)}")
+    return model

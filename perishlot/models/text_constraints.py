@@ -1,0 +1,150 @@
+"""Constraints written as text. They are parsed against a whitelist and never run as code."""
+
+import ast
+import math
+import operator
+import re
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+from perishlot.models.base import DECISIONS, Model
+from perishlot.models.errors import InputError, quote, suggest
+from perishlot.models.fields import PARAMETERS, SYMBOLS
+
+MAX_CHARACTERS = 2000
+MAX_LEVELS = 50
+FUNCTIONS = ("exp", "log", "sqrt")
+ALIASES = SYMBOLS | {"p": "price", "T": "period", "Q": "order_quantity"}
+
+_OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+}
+_RELATIONS = {ast.LtE: "<=", ast.GtE: ">=", ast.Eq: "==", ast.Lt: "<", ast.Gt: ">"}
+_TYPOGRAPHY = str.maketrans({"≤": "<=", "≥": ">=", "^": "**", "×": "*", "·": "*", "−": "-"})
+_GRAMMAR = "Use numbers, the model's names, + - * / ^, exp, log, sqrt, and <=, >= or ==."
+
+
+class Comparison(NamedTuple):
+    left: Any
+    relation: str
+    right: Any
+
+
+class _Unknown:
+    """Stands for any name while a text is only being checked."""
+
+    def _absorb(self, *_: object) -> "_Unknown":
+        return self
+
+    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __neg__ = _absorb
+    __truediv__ = __rtruediv__ = __pow__ = __rpow__ = _absorb
+
+
+def constraint_faults(texts: Iterable[str], model: Model) -> Iterator[str]:
+    known = (*DECISIONS, *model.terms, *model.parameters, *PARAMETERS)
+    for text in texts:
+        try:
+            parse(text, dict.fromkeys(known, _Unknown()), dict.fromkeys(FUNCTIONS, lambda x: x))
+        except InputError as error:
+            yield from error.faults
+
+
+def parse(
+    text: str, names: Mapping[str, Any], functions: Mapping[str, Callable[[Any], Any]]
+) -> list[Comparison]:
+    """The comparisons in `text`, built from these names and functions. A chain gives several."""
+    try:
+        tree = _syntax_tree(text)
+        if not isinstance(tree, ast.Compare) or any(type(o) not in _RELATIONS for o in tree.ops):
+            raise InputError(f"it must be one comparison, such as period <= 1. {_GRAMMAR}")
+        builder = _Builder(names, functions)
+        sides = [builder.build(side, 1) for side in (tree.left, *tree.comparators)]
+        if all(isinstance(side, float) for side in sides):
+            raise InputError("it compares only numbers. Use one of the model's names.")
+    except InputError as error:
+        raise error.within(f"constraint {quote(text)}") from None
+    return [Comparison(sides[i], _RELATIONS[type(o)], sides[i + 1]) for i, o in enumerate(tree.ops)]
+
+
+def _syntax_tree(text: str) -> ast.expr:
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(f"it has more than {MAX_CHARACTERS:,} characters. Shorten it.")
+    _check_level(max(accumulate((c == "(") - (c == ")") for c in text), default=0))
+    if "#" in text:  # Python would drop the rest as a comment
+        raise InputError(f"'#' is not allowed. {_GRAMMAR}")
+    source = re.sub(r"(?<![<>=!])=(?![<>=])", "==", " ".join(text.translate(_TYPOGRAPHY).split()))
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(source, mode="eval").body
+    except (RecursionError, MemoryError):
+        raise InputError(f"it has more than {MAX_LEVELS} levels. Simplify it.") from None
+    except (SyntaxError, ValueError):
+        raise InputError(f"it cannot be read. {_GRAMMAR}") from None
+
+
+def _check_level(level: int) -> None:
+    if level > MAX_LEVELS:
+        raise InputError(f"it has more than {MAX_LEVELS} levels. Simplify it.")
+
+
+class _Builder(NamedTuple):
+    names: Mapping[str, Any]
+    functions: Mapping[str, Callable[[Any], Any]]
+
+    def build(self, node: ast.expr, level: int) -> Any:
+        _check_level(level)
+        match node:
+            case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
+                return _computed(float, number)
+            case ast.Name(id=name):
+                name = name if name in self.names else ALIASES.get(name, name)
+                if name not in self.names:
+                    raise InputError(f"{name} is not in the model. {suggest(name, self.names)}")
+                return self.names[name]
+            case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
+                value = self.build(operand, level + 1)
+                return -value if isinstance(sign, ast.USub) else value
+            case ast.BinOp(op=op) if type(op) in _OPERATORS:
+                return self._chain(node, level)
+            case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]):
+                if name not in FUNCTIONS:
+                    raise InputError(f"{name} is not a function here. {suggest(name, FUNCTIONS)}")
+                value = self.build(argument, level + 1)
+                plain = isinstance(value, float)
+                return _computed(getattr(math, name) if plain else self.functions[name], value)
+        raise InputError(f"part of it is not allowed. {_GRAMMAR}")
+
+    def _chain(self, node: ast.expr, level: int) -> Any:
+        """a + b + c + … is one level to its author, though Python nests it."""
+        links = []
+        while isinstance(node, ast.BinOp) and type(node.op) in _OPERATORS:
+            links.append(node)
+            node = node.left
+        value = self.build(node, level + 1)
+        for link in reversed(links):
+            right = self.build(link.right, level + 1)
+            if isinstance(link.op, ast.Div) and isinstance(right, float) and right == 0:
+                raise InputError("it divides by zero. Check the divisor.")
+            value = _computed(_OPERATORS[type(link.op)], value, right)
+        return value
+
+
+def _computed(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Constants are floats, so a tower of powers overflows at once instead of running on."""
+    try:
+        value = function(*arguments)
+    except OverflowError:
+        value = math.inf
+    except (ValueError, ZeroDivisionError):
+        value = math.nan
+    if isinstance(value, float) and math.isinf(value):
+        raise InputError("a constant in it is too large to compute. Rescale it.")
+    if isinstance(value, complex) or (isinstance(value, float) and math.isnan(value)):
+        raise InputError("a constant in it is undefined, such as log(0) or sqrt(-1). Check it.")
+    return value

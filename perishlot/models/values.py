@@ -1,0 +1,67 @@
+"""Numbers under the names that the Pyomo model uses, so that one formula serves both."""
+
+from collections.abc import Mapping
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from perishlot.models.fields import PARAMETERS
+
+Array = NDArray[Any]
+
+# Stand-ins that let plain arithmetic give the limits at λ = 0, T = 0 and T = ∞.
+NO_DEMAND = 1e-120
+NO_PERIOD = 1e-80
+ENDLESS_PERIOD = 1e80
+PRACTICALLY_ZERO = 1e-55
+PRACTICALLY_INFINITE = 1e60
+
+
+class Values(SimpleNamespace):
+    """Parameters, bounds and decisions: floats, or arrays with one entry a row."""
+
+    def at(self, **changes: Any) -> "Values":
+        return Values(**(vars(self) | changes))
+
+    def take(self, rows: Any) -> "Values":
+        return Values(**{k: v[rows] if np.ndim(v) else v for k, v in vars(self).items()})
+
+
+def values_from(fields: Mapping[str, Any], *, linear_demand: bool = True) -> Values:
+    """Fill in what was not given (NaN): 0 for a parameter, the natural limit for a bound."""
+
+    def given(name: str, otherwise: float) -> Any:
+        return np.where(np.isnan(fields[name]), otherwise, fields[name])[()]
+
+    m = Values(**{name: given(name, 0.0) for name in PARAMETERS})
+    m.min_price, m.max_price = given("min_price", 0.0), given("max_price", np.inf)
+    m.min_period, m.max_period = given("min_period", 0.0), given("max_period", np.inf)
+    m.min_q_bar, m.max_q_bar = given("min_q_bar", 1.0), given("max_q_bar", np.inf)
+    if linear_demand:
+        m.max_price = np.minimum(m.max_price, m.market_size / m.price_slope)
+        m.min_demand, m.max_demand = demand_at(m, m.max_price), demand_at(m, m.min_price)
+    return m
+
+
+def demand_at(m: Any, price: Any) -> Any:
+    """λ = a − B·p, and exactly 0 where demand ends."""
+    demand = np.maximum(m.market_size - m.price_slope * price, 0.0)
+    return np.where(price >= m.market_size / m.price_slope, 0.0, demand)[()]
+
+
+def price_at(m: Any, demand: Any) -> Any:
+    """The price that gives this demand, and exactly the bound where it is on one."""
+    price = np.clip((m.market_size - demand) / m.price_slope, m.min_price, m.max_price)
+    price = np.where(demand >= m.max_demand, m.min_price, price)
+    return np.where(demand <= m.min_demand, m.max_price, price)
+
+
+def exp(x: Any) -> Any:
+    """e^x of a number, an array or a Pyomo expression."""
+    if isinstance(x, float | int | np.ndarray):
+        return np.exp(x)
+    from pyomo.core import exp as symbolic_exp
+
+    return symbolic_exp(x)
