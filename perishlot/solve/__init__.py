@@ -1,0 +1,1 @@
+"""The closed form, the NLP, and the drivers that run and compare them."""

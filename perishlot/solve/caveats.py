@@ -1,0 +1,67 @@
+"""Sentences that qualify an answer, for one scenario or for a whole batch."""
+
+from typing import Any
+
+import numpy as np
+
+from perishlot.models.base import AnalyticModel, Flagged, Model
+from perishlot.models.values import Values
+
+DISAGREEMENT = "THE METHODS DISAGREE"
+LOSS = (
+    "The best profit is a loss: no policy covers its costs. Check the costs and the bounds, or "
+    "do not carry the product."
+)
+ENDLESS_Q_BAR = (
+    "No optimum: with no cost of holding stock, a larger lot is always better. Set max_q_bar."
+)
+
+
+def answer_caveats(model: Model, m: Values, first: Any, last: Any, *, sign: int) -> Flagged:
+    """`m` holds the answer, and `first` and `last` the range of Q̄ that was searched."""
+    yield (sign > 0) & (m.objective < 0), LOSS
+    at_end = (m.q_bar == last) & (first < last)
+    if not isinstance(model, AnalyticModel):
+        yield at_end, "The best q_bar is the last of its range. Raise max_q_bar to search further."
+    elif model.limit_is_proved:
+        with np.errstate(all="ignore"):
+            limit = model.q_bar_limit(m) if np.any(at_end) else np.inf
+        yield (
+            at_end & (m.q_bar == m.max_q_bar) & (last < limit),
+            "The best q_bar is max_q_bar, the end of its range. Raise it if you can order more.",
+        )
+    else:
+        yield (
+            at_end,
+            "The best q_bar is the end of its range, so it is an artefact of that range: "
+            f"{model.limit_source} is no true bound. Set max_q_bar to the largest lot you would "
+            "order.",
+        )
+
+
+def unbounded_reasons(m: Values, price: Any, period: Any) -> Flagged:
+    """Which bound is missing, from the policy that the search was heading for."""
+    start = "No optimum: the objective keeps improving as"
+    long = (period > 1e10) & (m.max_period == np.inf)
+    short = (period < 1e-7) & (m.min_period == 0)
+    dear = (price > 1e10) & (m.max_price == np.inf)
+    cheap = (price > 0) & (price < 1e-7) & (m.min_price == 0)
+    yield long, f"{start} the period grows. Set max_period."
+    yield short, f"{start} the period shrinks to 0. Set min_period."
+    yield dear, f"{start} the price grows. Set max_price."
+    yield cheap, f"{start} the price falls to 0. Set min_price."
+    yield (
+        ~(long | short | dear | cheap),
+        f"{start} a variable runs off. Bound each variable that you added, and set max_price and "
+        "min_period.",
+    )
+
+
+NO_DEMAND_LEFT = (
+    "No solution: min_price leaves no demand, and stock that never sells decays at infinite "
+    "cost. Lower min_price."
+)
+
+
+def sentences(flagged: Flagged) -> list[str]:
+    return [sentence for holds, sentence in flagged if holds]

@@ -1,0 +1,181 @@
+"""IPOPT, in process, from CasADi's wheel."""
+
+import re
+from functools import cache, lru_cache, reduce
+from pathlib import Path
+from typing import Any
+
+import casadi
+import numpy as np
+
+from perishlot.models.values import Array
+from perishlot.solve.problem import DEMAND_FLOOR, Problems
+from perishlot.solve.rows import Status
+from perishlot.solve.scaling import scales_at
+from perishlot.solve.solvers import Descent, SolverInfo
+from perishlot.solve.tape import ARITHMETIC, FUNCTIONS, Operations, Tape
+
+CASADI: Operations = {
+    **ARITHMETIC,
+    **{name: getattr(casadi, name) for name in FUNCTIONS},
+    "abs": casadi.fabs,
+    "min": lambda *parts: reduce(casadi.fmin, parts),
+    "max": lambda *parts: reduce(casadi.fmax, parts),
+    "if": casadi.if_else,
+    "both": casadi.logic_and,
+}
+QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+ESSENTIAL = {
+    "sb": "yes",
+    "print_level": 0,
+    "bound_relax_factor": 0,  # the default steps outside the bounds, into λ < 0
+    "option_file_name": "",  # a stray ipopt.opt would change results
+}
+_TUNED = {
+    "tol": 1e-10,
+    "compl_inf_tol": 1e-11,
+    "acceptable_tol": 1e-8,
+    "nlp_scaling_method": "none",  # it would scale all the copies by the worst of them
+    # The starts are good, and often on a bound: a strong barrier would push them away.
+    "mu_init": 1e-5,
+    "bound_push": 1e-5,
+    "bound_frac": 1e-5,
+}
+# IPOPT's cost per call dwarfs its cost per variable, so copies are solved side by side.
+_WIDTHS = (128, 16, 1)
+_MAX_ITERATIONS = {128: 80, 16: 120, 1: 400}
+_PENALTY = 1e4  # on violation, in scaled units; it keeps an infeasible copy from spoiling a call
+_OUTCOMES = {
+    "Solve_Succeeded": Status.LOCALLY_OPTIMAL,
+    "Solved_To_Acceptable_Level": Status.LOCALLY_OPTIMAL,
+    "Diverging_Iterates": Status.UNBOUNDED,
+}
+
+
+class Ipopt:
+    is_global = False
+    solves_together = True
+    tolerance = 1e-9
+
+    @property
+    def info(self) -> SolverInfo:
+        return SolverInfo("IPOPT", _version())
+
+    def check(self, tape: Tape) -> None:
+        tape.refuse_integers("IPOPT")
+        _one_copy(tape)
+
+    def descend(self, problems: Problems, starts: Array) -> Descent:
+        count = len(problems)
+        found = Descent(starts.copy(), np.full(count, Status.FAILED), np.zeros(count, dtype=int))
+        pending = np.arange(count)
+        for width in _WIDTHS:
+            if len(pending) < width / 4:
+                continue
+            for group in np.array_split(pending, -(-len(pending) // width) or 1):
+                if len(group):
+                    padded = np.resize(group, width)
+                    points, status, iterations = _call(problems.take(padded), starts[:, padded])
+                    found.iterations[group] += iterations
+                    if status == Status.LOCALLY_OPTIMAL or width == 1:
+                        found.points[:, group], found.status[group] = (
+                            points[:, : len(group)],
+                            status,
+                        )
+            pending = pending[found.status[pending] == Status.FAILED]
+        return found
+
+
+@np.errstate(all="ignore")
+def _call(problems: Problems, starts: Array) -> tuple[Array, Status, int]:
+    """A positive variable is scale·exp(x) − shift, where the shift lets it start at 0."""
+    scales, in_logs = scales_at(problems, starts), ~problems.has_role("other")
+    shift = np.where(in_logs & (starts <= 0), scales.variables, 0.0)
+
+    def to_solver(point: Array) -> Array:
+        return np.where(
+            in_logs, np.log((point + shift) / scales.variables), point / scales.variables
+        )
+
+    low, high = problems.search_box()
+    low = np.where(
+        in_logs & (shift == 0) & (low <= 0), np.minimum(high * DEMAND_FLOOR, starts), low
+    )
+    violation = problems.assess(starts).violations
+    no_slack = np.zeros_like(violation)
+    lower, upper = problems.constraint_lower, problems.constraint_upper
+    # A slack that no bound needs is fixed at 0.
+    slack_limits = [np.where(np.isfinite(bound), np.inf, 0.0) for bound in (lower, upper)]
+    solver = _side_by_side(problems.tape, len(problems))
+    arguments = {
+        "x0": [to_solver(starts), violation, violation],
+        "lbx": [to_solver(low), no_slack, no_slack],
+        "ubx": [to_solver(high), *slack_limits],
+        "p": [problems.numbers, scales.variables, shift, scales.objective, scales.constraints],
+        "lbg": [lower / scales.constraints],
+        "ubg": [upper / scales.constraints],
+    }
+    try:
+        answer = solver(**{k: np.vstack(v).T.ravel().tolist() for k, v in arguments.items()})
+    except RuntimeError:
+        return starts, Status.FAILED, 0
+    statistics = solver.stats()
+    if statistics["return_status"] == "NonIpopt_Exception_Thrown":
+        raise KeyboardInterrupt  # CasADi turns Ctrl-C into this status
+    x = answer["x"].full().reshape(len(problems), -1).T[: len(starts)]
+    points = np.where(in_logs, scales.variables * np.exp(x) - shift, scales.variables * x)
+    status = _OUTCOMES.get(statistics["return_status"], Status.FAILED)
+    return np.clip(points, *problems.search_box()), status, statistics["iter_count"]
+
+
+def symbols(name: str, count: int) -> list[Any]:
+    return [casadi.SX.sym(f"{name}{i}") for i in range(count)]
+
+
+def column(items: list[Any]) -> Any:
+    return casadi.vertcat(casadi.SX(0, 1), *items)
+
+
+def number_count(tape: Tape) -> int:
+    return sum(step.operation == "number" for step in tape.steps)
+
+
+@lru_cache(maxsize=32)
+def _one_copy(tape: Tape) -> casadi.Function:
+    variables, constraints = len(tape.variables), len(tape.constraints)
+    x, scale, shift = (symbols(name, variables) for name in ("x", "scale", "shift"))
+    short, over, sizes = (symbols(name, constraints) for name in ("short", "over", "size"))
+    numbers, size = symbols("number", number_count(tape)), casadi.SX.sym("size")
+    point = [
+        # The last term keeps 0/λ defined when λ is fixed at 0.
+        scale[i] * x[i]
+        if variable.role == "other"
+        else scale[i] * casadi.exp(x[i]) - shift[i] + 1e-50
+        for i, variable in enumerate(tape.variables)
+    ]
+    values = tape.replay(point, numbers, CASADI)
+    loss = -tape.sign * values[tape.objective] / size + _PENALTY * sum(short + over)
+    bodies = [
+        values[c.body] / sizes[i] + short[i] - over[i] for i, c in enumerate(tape.constraints)
+    ]
+    inputs = [column(x + short + over), column([*numbers, *scale, *shift, size, *sizes])]
+    return casadi.Function("copy", inputs, [loss, column(bodies)])
+
+
+@lru_cache(maxsize=24)
+def _side_by_side(tape: Tape, width: int) -> casadi.Function:
+    copy = _one_copy(tape)
+    x, p = (casadi.SX.sym(name, copy.size1_in(i), width) for i, name in enumerate("xp"))
+    loss, bodies = copy.map(width)(x, p)
+    nlp = {"x": casadi.vec(x), "p": casadi.vec(p), "f": casadi.sum2(loss), "g": casadi.vec(bodies)}
+    options = ESSENTIAL | _TUNED | {"max_iter": _MAX_ITERATIONS[width]}
+    return casadi.nlpsol("nlp", "ipopt", nlp, QUIET | {"ipopt": options})
+
+
+@cache
+def _version() -> str:
+    """CasADi has no call for IPOPT's version, but its wheel ships the header."""
+    for header in Path(casadi.__file__).parent.glob("include/coin*/IpoptConfig.h"):
+        if found := re.search(r'IPOPT_VERSION\s+"([^"]+)"', header.read_text(errors="replace")):
+            return f"{found[1]} (CasADi {casadi.__version__})"
+    return f"(CasADi {casadi.__version__})"

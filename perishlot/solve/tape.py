@@ -1,0 +1,168 @@
+"""A Pyomo model as a flat list of operations, which NumPy, CasADi and Pyomo can each replay.
+
+Every number in the model is an input of the tape. Models that differ only in numbers thus have
+equal tapes, and share one solver.
+"""
+
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from perishlot.models.errors import InputError
+
+Operations = Mapping[str, Callable[..., Any]]
+
+FUNCTIONS = {  # Pyomo's name: NumPy's
+    **{name: name for name in ("exp", "log", "log10", "sqrt", "floor", "ceil")},
+    **{name: name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+}
+ARITHMETIC: Operations = {
+    "sum": lambda *parts: reduce(operator.add, parts),
+    "negate": operator.neg,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "power": operator.pow,
+    "less": operator.lt,
+    "at_most": operator.le,
+    "equal": operator.eq,
+}
+NUMPY: Operations = {
+    **ARITHMETIC,
+    **{name: getattr(np, numpy_name) for name, numpy_name in FUNCTIONS.items()},
+    "abs": np.abs,
+    "min": lambda *parts: reduce(np.minimum, parts),
+    "max": lambda *parts: reduce(np.maximum, parts),
+    "if": np.where,
+    "both": np.logical_and,
+}
+
+
+class Step(NamedTuple):
+    """`operation` on earlier steps. `detail` is an input's position, a literal, or a Pyomo node."""
+
+    operation: str
+    operands: tuple[int, ...] = ()
+    detail: Any = None
+
+
+class Variable(NamedTuple):
+    """One coordinate of the search.
+
+    For a price under linear demand the coordinate is λ itself. Computed as a − B·p, a small λ in
+    a large market would lose most of its digits.
+    """
+
+    name: str
+    role: Literal["demand", "price", "period", "other"]
+    integer: bool
+    lower: int
+    upper: int
+    demand_line: tuple[int, int] | None  # where a and B are among the numbers
+
+
+class Constraint(NamedTuple):
+    name: str
+    body: int
+    lower: int
+    upper: int
+    has_variables: bool
+
+
+class Tape(NamedTuple):
+    steps: tuple[Step, ...]
+    variables: tuple[Variable, ...]
+    constraints: tuple[Constraint, ...]
+    policies: tuple[tuple[int, int], ...]  # the (price, period) variables of each product
+    objective: int
+    sign: int
+    expressions: tuple[tuple[str, int], ...]
+
+    def replay(
+        self, point: Sequence[Any] | Any, numbers: Sequence[Any] | Any, operations: Operations
+    ) -> list[Any]:
+        """The value of every step."""
+        values: list[Any] = []
+        for operation, operands, detail in self.steps:
+            if operation == "variable":
+                value = point[detail]
+            elif operation == "number":
+                value = numbers[detail]
+            elif operation == "literal":
+                value = detail
+            elif operation == "price":
+                market_size, demand, price_slope = (values[i] for i in operands)
+                value = (market_size - demand) / price_slope
+            elif operation == "opaque":
+                value = operations.get("opaque", _untranslatable)(
+                    detail, *(values[i] for i in operands)
+                )
+            else:
+                value = operations[operation](*(values[i] for i in operands))
+            values.append(value)
+        return values
+
+    def sizes(self, values: list[Any]) -> list[Any]:
+        """How large each step would be if nothing in it cancelled: the yardstick for tolerances."""
+        sizes: list[Any] = []
+        for (operation, operands, detail), value in zip(self.steps, values, strict=True):
+            parts = [sizes[i] for i in operands]
+            if operation in ("sum", "negate", "abs"):
+                size = sum(parts)
+            elif operation == "multiply":
+                size = parts[0] * parts[1]
+            elif operation == "divide":
+                size = parts[0] / np.abs(values[operands[1]])
+            elif operation == "power":
+                exponent = values[operands[1]]
+                size = np.where(exponent > 0, parts[0] ** exponent, np.abs(value))
+            elif operation in ("log", "log10", "sin", "cos") or (
+                operation == "variable" and self.variables[detail].role == "other"
+            ):
+                size = np.maximum(np.abs(value), 1.0)  # these pass through 0 in ordinary use
+            else:
+                size = np.abs(value)
+            sizes.append(size)
+        return sizes
+
+    def gain_terms(self, *, through_names: bool = True) -> list[tuple[int, int]]:
+        """The signed steps that add up to the gain; named ones stay whole, if so asked."""
+        whole = set() if through_names else {step for _, step in self.expressions}
+        terms, pending = [], [(self.sign, self.objective)]
+        while pending:
+            sign, index = pending.pop()
+            operation, operands, _ = self.steps[index]
+            if operation in ("sum", "negate") and index not in whole:
+                pending += [(sign if operation == "sum" else -sign, i) for i in operands]
+            else:
+                terms.append((sign, index))
+        return terms
+
+    def refuse_integers(self, solver: str) -> None:
+        integers = [variable.name for variable in self.variables if variable.integer]
+        if integers:
+            raise InputError(
+                f"{', '.join(integers[:5])}: {solver} cannot keep an integer variable whole. Use "
+                'SCIP: install the extra "global" and pass solver="scip_direct".'
+            )
+
+
+class Opaque:
+    """A Pyomo node that only Pyomo can compute, such as an external function."""
+
+    def __init__(self, node: Any, owner: str) -> None:
+        self.node, self.owner = node, owner
+
+    def rebuilt(self, operands: Sequence[Any]) -> Any:
+        return self.node.create_node_with_local_data(tuple(operands))
+
+
+def _untranslatable(opaque: Opaque, *_: Any) -> Any:
+    raise InputError(
+        f"{opaque.owner} contains {str(opaque.node)[:80]}, which the IPOPT bridge cannot "
+        "translate. Write it with smooth arithmetic and functions such as exp, log and sqrt, or "
+        "choose a solver that supports it."
+    )
