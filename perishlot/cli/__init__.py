@@ -1,0 +1,61 @@
+"""The command line: arguments in, library calls, output."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from perishlot import __version__
+from perishlot.cli import solve
+from perishlot.cli.console import complain
+from perishlot.models.errors import InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(solve.solve)
+app.command()(solve.example)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"perishlot {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Best price, dispatch period and lot size for a decaying product.
+
+    Start with: perishlot solve example-1
+
+    Exit codes: 0 an answer; 1 no optimum, methods that disagree, or a failed row; 2 bad input.
+    """
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a legacy console lacks λ and θ
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="perishlot")
+    except Exception as error:
+        fault = error if isinstance(error, InputError) else _fault_of_own_model(error)
+        if fault is None:
+            raise
+        complain(fault, as_json="--json" in sys.argv)
+        sys.exit(2)
+
+
+def _fault_of_own_model(error: Exception) -> InputError | None:
+    from perishlot.data.model_files import failure_in
+
+    paths = [word.removeprefix("--model=") for word in sys.argv[1:] if word.endswith(".py")]
+    return failure_in(paths[-1], error) if paths else None

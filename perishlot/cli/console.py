@@ -1,0 +1,75 @@
+"""Output: results on standard output, and everything else on standard error."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from time import monotonic
+from typing import Any
+
+from rich.console import Console, RenderableType
+
+from perishlot.models.errors import InputError
+
+_QUIET_SECONDS = 1.0
+_LOG_SECONDS = 5.0
+
+
+def show(renderable: RenderableType) -> None:
+    console = Console(highlight=False)
+    with console.capture() as captured:
+        console.print(renderable)
+    sys.stdout.write("".join(line.rstrip() + "\n" for line in captured.get().splitlines()))
+
+
+def show_json(data: dict[str, Any]) -> None:
+    sys.stdout.write(json.dumps(data, allow_nan=False) + "\n")
+
+
+def remark(line: str) -> None:
+    from perishlot.report.text import printable
+
+    sys.stderr.write(printable(line) + "\n")
+
+
+def complain(error: InputError, *, as_json: bool) -> None:
+    for fault in error.faults[:100]:
+        remark(f"error: {fault}")
+    if len(error.faults) > 100:
+        remark(f"error: and {len(error.faults) - 100:,} more faults.")
+    if as_json:
+        show_json({"status": "invalid", "errors": error.faults})
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+    """A bar in a terminal, and a line now and then in a log. Short work shows neither."""
+    from rich import progress
+
+    console, began = Console(stderr=True), monotonic()
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}"),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeRemainingColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+    )
+    task, logged = bar.add_task(""), began
+
+    def update(stage: str, done: int, total: int) -> None:
+        nonlocal logged
+        if console.is_terminal and monotonic() - began > _QUIET_SECONDS:
+            bar.update(task, description=stage, completed=done, total=total)
+            bar.start()
+        elif monotonic() - logged > _LOG_SECONDS:
+            logged = monotonic()
+            remark(f"{stage}: {done:,} of {total:,}")
+
+    try:
+        with redirect_stdout(sys.stderr):  # whatever a user's own model prints is not the result
+            yield update
+    finally:
+        if bar.live.is_started:
+            bar.stop()

@@ -1,0 +1,51 @@
+"""`perishlot solve` and `perishlot example`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from perishlot.cli import options
+from perishlot.cli.console import progress_bar, show, show_json
+
+
+def solve(
+    source: options.Source,
+    model: options.ModelName = None,
+    settings: options.Settings = None,
+    constraints: options.Constraints = None,
+    method: options.Method = None,
+    solver: options.Solver = None,
+    nlp_rows: Annotated[
+        str | None,
+        typer.Option(metavar="N|all", help="Values of q_bar to run the NLP on (default 200)."),
+    ] = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find the best price, dispatch period and lot size."""
+    scenario = options.scenario(source, model, settings, constraints)
+    options.check_out(out, source)
+
+    from perishlot.data.table_writer import write_table
+    from perishlot.report.solve_view import view
+    from perishlot.solve.driver import optimize
+
+    rows: Any = int(nlp_rows) if nlp_rows and nlp_rows.isdecimal() else nlp_rows
+    with progress_bar() as progress:
+        result = optimize(scenario, method, solver=solver, nlp_rows=rows, progress=progress)
+    if out:
+        write_table(out, [result.table])
+    if as_json:
+        show_json(result.to_dict())
+    else:
+        show(view(result))
+    raise typer.Exit(0 if result.best and result.agree is not False else 1)
+
+
+def example(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="example-1, example-2 or dairy.")],
+) -> None:
+    """Print a bundled scenario as commented TOML, to start from."""
+    from perishlot.data.scenario_files import example_text
+
+    typer.echo(example_text(name), nl=False)

@@ -1,0 +1,1 @@
+"""Readers and writers, the bundled examples and the tables of the paper."""

@@ -1,0 +1,109 @@
+"""Scenarios from TOML and JSON files, and the bundled examples."""
+
+import json
+import os
+import re
+import tomllib
+from collections import Counter
+from collections.abc import Mapping
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from perishlot.data.encoding import LEGACY, marked_encoding, unreadable
+from perishlot.models.errors import InputError, quote, suggest
+from perishlot.models.fields import field_named
+from perishlot.models.scenario import Scenario, overridden
+
+MAX_BYTES = 1_000_000
+EXAMPLES = ("example-1", "example-2", "dairy")
+
+
+def example_text(name: str) -> str:
+    if name not in EXAMPLES:
+        raise InputError(f"There is no example {quote(name)}. Use one of: {', '.join(EXAMPLES)}.")
+    return files("perishlot.data").joinpath("examples", f"{name}.toml").read_text("utf-8")
+
+
+def example(name: str) -> Scenario:
+    """A bundled scenario: "example-1", "example-2" or "dairy"."""
+    return Scenario(**tomllib.loads(example_text(name)))
+
+
+def load_scenario(path: str | os.PathLike[str]) -> Scenario:
+    """Read a TOML or JSON file. Raises `InputError` with every fault in it."""
+    return _scenario(_fields_in(Path(path)), path)
+
+
+def resolve_scenario(source: str, changes: Mapping[str, Any], more: list[str]) -> Scenario:
+    """A file or else a bundled name, with changed fields and `more` constraints.
+
+    The changes come before validation, so they can complete a file.
+    """
+    if os.path.exists(source) and not (source in EXAMPLES and os.path.isdir(source)):
+        fields = _fields_in(Path(source))
+    elif source in EXAMPLES:
+        fields = tomllib.loads(example_text(source))
+    else:
+        raise InputError(f"{source}: no such file or example. {suggest(source, EXAMPLES)}")
+    fields = overridden(fields, changes)
+    key = next((key for key in fields if field_named(key) == "constraints"), "constraints")
+    own = fields.get(key) or []
+    if more and isinstance(own, list | str):
+        fields[key] = [own, *more] if isinstance(own, str) else [*own, *more]
+    return _scenario(fields, source)
+
+
+def _scenario(fields: Mapping[str, Any], place: object) -> Scenario:
+    try:
+        return Scenario(**fields)
+    except InputError as error:
+        raise error.within(place) from None
+
+
+def _fields_in(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise unreadable(path, error) from None
+    try:
+        if len(content) > MAX_BYTES:
+            raise InputError("it is over 1 MB. For a table of scenarios, use `perishlot batch`.")
+        text = _decoded(content)
+        is_json = text.lstrip().startswith("{") or path.suffix.lower() == ".json"
+        return _parsed(text, is_json)
+    except InputError as error:
+        raise error.within(path) from None
+
+
+def _decoded(content: bytes) -> str:
+    try:
+        text = content.decode(marked_encoding(content) or "utf-8")
+    except UnicodeDecodeError:
+        # Only a name or a comment can hold such a character, so no number is at stake.
+        text = content.decode(LEGACY, errors="replace")
+    return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a\0")
+
+
+def _parsed(text: str, is_json: bool) -> dict[str, Any]:
+    form = "JSON" if is_json else "TOML"
+    try:
+        fields = json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"it is not valid {form}: {str(error)[:200]}. Write numbers as 1200.5 and text in "
+            "straight quotes; `perishlot example example-1` prints a file to start from."
+        ) from None
+    if not isinstance(fields, dict):
+        raise InputError("it must hold one JSON object. For many scenarios, use `perishlot batch`.")
+    return fields
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    repeated = [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]
+    if repeated:
+        raise InputError(*(f"{quote(key)} is given twice. Keep one." for key in repeated))
+    return dict(pairs)

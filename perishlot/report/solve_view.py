@@ -1,0 +1,114 @@
+"""A `Result` for the terminal: the answer, its checks, its parts, and a short table."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from rich.console import Group, RenderableType
+
+from perishlot.report.terminal import WIDTH, bullets, heading, pairs, section, table, width
+from perishlot.report.text import cell, objective_name
+from perishlot.solve.result import Result
+
+_SHORT = 15
+_BRIEF = {"locally_optimal": "local", "locally_infeasible": "none found"}
+
+
+def title(result: Result) -> str:
+    name = f"{result.scenario.name} ({result.model})" if result.scenario.name else result.model
+    return f"{name}: {result.status}"
+
+
+def answer(result: Result) -> list[tuple[str, Any]]:
+    if result.best is None:
+        return []
+    fields = result.best.to_dict()
+    fields[f"{objective_name(result.model, result.sense)} per unit of time"] = fields.pop(
+        "objective"
+    )
+    return [*fields.items(), *result.variables.items()]
+
+
+def checks(result: Result) -> list[str]:
+    lines = list(result.checks)
+    if result.best is None:
+        return lines
+    row = result.table[result.table.q_bar == result.best.q_bar].iloc[0]
+    if not pd.isna(row.hessian):
+        held = result.constraints.active & result.constraints.shadow_price.notna()
+        whose = "Lagrangian on the free directions" if held.any() else "Hessian at the answer"
+        test = "holds" if row.paper_test else "fails"
+        lines.append(f"{whose}: {row.hessian}. The paper's test (Theorem 1 or 2) {test}.")
+    if row.active:
+        lines.append(f"Active at the answer: {', '.join(row.active)}.")
+    points = result.stationary_points
+    for point in points[points.q_bar == row.q_bar].itertuples() if len(points) else ():
+        if not np.isclose(point.period, row.period):
+            lines.append(
+                f"Stationary but not the answer: a {point.kind} at price {point.price:.6g}, "
+                f"period {point.period:.4g}{'' if point.within_bounds else ', out of bounds'}."
+            )
+    return lines
+
+
+def short_table(result: Result, count: int = _SHORT) -> pd.DataFrame:
+    """The best rows, any disagreement, and an even spread."""
+    rows = result.table
+    if len(rows) <= 2 * count:
+        return rows
+    best = rows.q_bar.searchsorted(result.best.q_bar) if result.best else 0
+    disagree = np.flatnonzero(~rows.agree.fillna(True).to_numpy(dtype=bool))[:5]
+    near = np.clip(np.arange(best - 2, best + 3), 0, len(rows) - 1)
+    solved = np.flatnonzero(rows.nlp_objective.notna())
+    pool = solved if len(solved) > count else np.arange(len(rows))
+    even = pool[np.linspace(0, len(pool) - 1, count - 5).astype(int)]
+    return rows.iloc[np.unique(np.r_[near, disagree, even])]
+
+
+def view(result: Result) -> Group:
+    return Group(*_parts(result))
+
+
+def _parts(result: Result) -> Iterator[RenderableType]:
+    good = result.best is not None and result.agree is not False
+    loud = ", BUT THE METHODS DISAGREE" if result.agree is False else ""
+    yield heading(title(result) + loud, "bold green" if good else "bold red")
+    if result.best:
+        yield pairs(answer(result))
+    if result.warnings:
+        yield section("Warnings", bullets(result.warnings), "bold yellow")
+    yield section("How it was checked", bullets(checks(result)))
+    if len(result.constraints):
+        rows = result.constraints.itertuples(index=False)
+        cost = result.constraint_cost
+        words = "Constraints" if cost is None else f"Constraints (they cost {cell(cost)} in all)"
+        yield section(words, table(list(result.constraints), rows, left=["constraint"]))
+    if result.breakdown:
+        yield section("Breakdown, per unit of time", pairs(result.breakdown.items()))
+    if result.best:
+        yield _by_q_bar(result, result.best.q_bar)
+
+
+def _by_q_bar(result: Result, best: int) -> RenderableType:
+    shown = short_table(result)
+    columns: dict[str, list[Any]] = {
+        "q_bar": [f"{'*' if q_bar == best else ''}{q_bar}" for q_bar in shown.q_bar],
+        "price": shown.price.tolist(),
+        "period": [cell(period, 5) for period in shown.period],
+        "objective": shown.objective.tolist(),
+        "gap": [cell(gap, 1) for gap in shown.gap],
+        "agree": shown.agree.tolist(),
+        "hessian": shown.hessian.tolist(),
+        "test": shown.paper_test.tolist(),
+        "status": [_BRIEF.get(status, status) for status in shown.status],
+    }
+    columns = {name: cells for name, cells in columns.items() if any(cell(c) != "-" for c in cells)}
+    for expendable in ("gap", "test"):
+        if width(list(columns), zip(*columns.values(), strict=True)) > WIDTH:
+            columns.pop(expendable, None)
+    part = f"{len(shown)} of {len(result.table):,} rows; --out writes all; "
+    words = f"By lot size ({part if len(shown) < len(result.table) else ''}* is the best)"
+    return section(
+        words, table(list(columns), zip(*columns.values(), strict=True), left=["status"])
+    )

@@ -1,0 +1,31 @@
+"""Words and numbers as every report shows them."""
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+# Control characters move the cursor, and the direction marks reorder what follows.
+_UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: object) -> str:
+    """A user's text, with nothing in it that a terminal would obey."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
+
+
+def cell(value: Any, digits: int = 7) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(printable, value))
+    if value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
+        return "-"
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    return f"{value:.{digits}g}" if isinstance(value, float) else printable(value)
+
+
+def objective_name(model: str, sense: str) -> str:
+    named = "cost" if sense == "minimize" else "profit"
+    return named if model.endswith(named) else "objective"
