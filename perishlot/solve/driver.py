@@ -54,10 +54,8 @@ def optimize(
         details = _answer(verdict, warnings)
         if len(details.get("constraints", ())):
             details["constraint_cost"] = _constraint_cost(verdict, solver, budget)
-    if not methods.extend:  # a callback may bring any parameter into play
-        used = " ".join(scenario.constraints)
-        ignored = caveats.sentences(ignored_fields(methods.model, methods.values))
-        warnings += [line for line in ignored if line.split()[2] not in used]
+    if not methods.objective_changed:
+        warnings += caveats.sentences(ignored_fields(methods.model, methods.values))
     has_formulas = methods.uses_closed_form and not methods.objective_changed
     return Result(
         status=STATUS_NAMES[verdict.status],

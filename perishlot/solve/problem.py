@@ -23,14 +23,7 @@ def _compute_opaque(opaque: Opaque, *operands: Any) -> Array:
         except (ArithmeticError, ValueError, TypeError):
             return np.nan
 
-    boxed = [o if isinstance(o, np.ndarray | float) else _boxed(o) for o in operands]
-    return np.vectorize(compute, otypes=[float])(*boxed)
-
-
-def _boxed(literal: Any) -> Array:
-    box = np.empty((), dtype=object)
-    box[()] = literal
-    return box
+    return np.vectorize(compute, otypes=[float])(*operands)
 
 
 _OPERATIONS = {**NUMPY, "opaque": _compute_opaque}

@@ -45,7 +45,7 @@ def _candidates(problems: Problems) -> list[Array]:
     # A grid can miss a thin feasible set, and says nothing of further variables.
     low, high = problems.search_box()
     is_period = problems.has_role("period")
-    bounded = np.isfinite(low + high) & ~is_period & (problems.upper < np.inf)
+    bounded = (low > -np.inf) & (problems.upper < np.inf) & ~is_period
     points += [best, problems.initial]
     for share, factor in _SPREAD:
         across = np.where(bounded, low, 0.0) * (1 - share) + np.where(bounded, high, 0.0) * share

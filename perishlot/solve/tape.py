@@ -153,11 +153,14 @@ class Tape(NamedTuple):
 class Opaque:
     """A Pyomo node that only Pyomo can compute, such as an external function."""
 
-    def __init__(self, node: Any, owner: str) -> None:
-        self.node, self.owner = node, owner
+    def __init__(self, node: Any, owner: str, is_label: Sequence[bool]) -> None:
+        self.node, self.owner, self.is_label = node, owner, is_label
 
     def rebuilt(self, operands: Sequence[Any]) -> Any:
-        return self.node.create_node_with_local_data(tuple(operands))
+        """The node with these operands in place of its arguments, labels apart."""
+        fresh, pairs = iter(operands), zip(self.node.args, self.is_label, strict=True)
+        arguments = tuple(old if is_label else next(fresh) for old, is_label in pairs)
+        return self.node.create_node_with_local_data(arguments)
 
 
 def _untranslatable(opaque: Opaque, *_: Any) -> Any:

@@ -161,7 +161,7 @@ class _Recorder(expr.StreamBasedExpressionVisitor):
 
     def beforeChild(self, parent: Any, node: Any, index: int) -> tuple[bool, Any]:
         if isinstance(parent, expr.ExternalFunctionExpression) and _is_label(node):
-            return False, self._add("literal", detail=node)
+            return False, None
         if type(node) in native_types or not hasattr(node, "is_expression_type"):
             # A literal exponent keeps x² defined for negative x.
             if isinstance(parent, expr.PowExpression) and index == 1:
@@ -178,8 +178,8 @@ class _Recorder(expr.StreamBasedExpressionVisitor):
             self.step_of[id(node)], self.positions[node.name] = step, len(self.numbers) - 1
         return False, step
 
-    def exitNode(self, node: Any, children: list[int]) -> int:
-        operands = tuple(children)
+    def exitNode(self, node: Any, children: list[int | None]) -> int:
+        operands = tuple(child for child in children if child is not None)
         if node.is_named_expression_type():
             return self.step_of.setdefault(id(node), operands[0])
         for kind, operation in _NODES:
@@ -197,7 +197,9 @@ class _Recorder(expr.StreamBasedExpressionVisitor):
             jumps = node.getname() in ("floor", "ceil") and self.varies[operands[0]]
             if not jumps:
                 return self._add(node.getname(), operands)
-        return self._add("opaque", operands, Opaque(node, self.owner))
+        return self._add(
+            "opaque", operands, Opaque(node, self.owner, [c is None for c in children])
+        )
 
 
 def _is_label(argument: Any) -> bool:
