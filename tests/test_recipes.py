@@ -1,0 +1,100 @@
+"""Each recipe in examples/, run as a script, against brute force over the paper's formula."""
+
+import runpy
+from pathlib import Path
+
+import numpy as np
+import oracle
+import pytest
+
+from perishlot import example, optimize, solve_model
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+FIELDS = example("example-1").to_dict() | {"model": "decay-profit"}
+
+
+def run(name):
+    return runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
+
+
+def profit(p, T, Q):
+    return oracle.objective(FIELDS, p, T, Q)
+
+
+def demand(p):
+    return 20 - 0.2 * p
+
+
+def spoiled(p, Q):
+    return 0.04 * (Q + 1) * (Q + 2) / (6 * demand(p))
+
+
+def capped_load(limit):
+    """T is a share of the longest that the load allows, which puts the limit on the grid's edge."""
+    return lambda p, x, Q: (
+        profit(p, x * limit(Q) / demand(p), Q) if limit(Q) > 0 else p * x - np.inf
+    )
+
+
+def elastic(p, T, Q):
+    sold = 400_000 * p**-2.5
+    return (p - 40 / Q - 43 - 25 * T) * sold - 5 / T - (Q + 1) / 2
+
+
+GAINS = {
+    "van_capacity": capped_load(lambda Q: 0.8),
+    "warehouse_capacity": capped_load(lambda Q: 7.8 - (Q - 1)),
+    "mean_wait": lambda p, x, Q: profit(p, 0.12 * x, Q),
+    "spoilage_cap": lambda p, T, Q: np.where(
+        spoiled(p, Q) / (demand(p) + spoiled(p, Q)) <= 0.02, profit(p, T, Q), -np.inf
+    ),
+    "carbon_price": lambda p, T, Q: (
+        profit(p, T, Q) - 3 / T - 20 * demand(p) / Q - 8 * spoiled(p, Q)
+    ),
+    "constant_elasticity": elastic,
+}
+
+
+@pytest.mark.parametrize("name", GAINS)
+def test_recipe_matches_brute_force(name):
+    result = run(name)["result"]
+    gains = {
+        Q: oracle.zoomed_maximum(lambda p, x, Q=Q: GAINS[name](p, x, Q), [(1, 99), (0.01, 1)])[0]
+        for Q in range(1, 41)
+    }
+    assert result.best.q_bar == max(gains, key=gains.get)
+    assert result.best.objective == pytest.approx(max(gains.values()), rel=1e-6)
+    assert result.agree is not False
+    assert result.constraints.active.all()
+
+
+def test_shared_van_matches_brute_force_and_scip():
+    names = run("shared_van")
+    cream = FIELDS | {"market_size": 15, "price_slope": 0.1, "unit_cost": 60}
+
+    def gain(p, cream_price, share):
+        T = share * 1.2 / (demand(p) + 15 - 0.1 * cream_price)
+        return profit(p, T, 10) + oracle.objective(cream, cream_price, T, 9) + 5 / T
+
+    expected, point = oracle.zoomed_maximum(gain, [(1, 99), (1, 149), (0.01, 1)], count=31)
+    assert names["result"].objective == pytest.approx(expected, rel=1e-6)
+    assert names["m"].cream.price.value == pytest.approx(point[1], rel=1e-4)
+    proof = solve_model(names["m"], solver="scip_direct")
+    assert (proof.status, proof.objective) == ("optimal", pytest.approx(expected, rel=1e-6))
+
+
+@pytest.mark.parametrize(
+    ("name", "callback"), [("van_capacity", "small_van"), ("carbon_price", "carbon_price")]
+)
+def test_scip_proves_what_ipopt_found(name, callback):
+    names = run(name)
+    local = names["result"]
+    scenario = local.scenario.replace(min_q_bar=8, max_q_bar=14)
+    proof = optimize(scenario, extend=names[callback], solver="scip_direct")
+    assert (local.status, proof.status) == ("locally_optimal", "optimal")
+    assert proof.best.objective == pytest.approx(local.best.objective, rel=1e-6)
+
+
+def test_a_model_of_ones_own_from_the_command_line(cli):
+    run = cli("solve", "example-1", "--model", EXAMPLES / "constant_elasticity.py", "--json")
+    assert (run.code, run.json["model"], run.json["agree"]) == (0, "constant-elasticity", True)
