@@ -6,8 +6,8 @@ dependencies:
   - python>=3.11
   - ipopt  # the executable, for --solver ipopt
   - casadi>=3.7
-  - cloudpickle>=3
   - jinja2>=3.1
+  - loky>=3.4
   - matplotlib-base>=3.9
   - numpy>=2
   - openpyxl>=3.1

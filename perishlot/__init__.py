@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from perishlot.models.errors import InputError
     from perishlot.models.pyomo_model import build_model
     from perishlot.models.scenario import Scenario
+    from perishlot.solve.batch import optimize_batch, scenario_grid
     from perishlot.solve.driver import optimize
     from perishlot.solve.result import Result
     from perishlot.solve.standalone import solve_model
@@ -27,6 +28,8 @@ _HOMES = {
     "example": "data.scenario_files",
     "load_scenario": "data.scenario_files",
     "optimize": "solve.driver",
+    "optimize_batch": "solve.batch",
+    "scenario_grid": "solve.batch",
     "solve_model": "solve.standalone",
 }
 __all__ = [
@@ -38,6 +41,8 @@ __all__ = [
     "example",
     "load_scenario",
     "optimize",
+    "optimize_batch",
+    "scenario_grid",
     "solve_model",
 ]
 

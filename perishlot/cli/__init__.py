@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from perishlot import __version__
-from perishlot.cli import solve
+from perishlot.cli import batch, solve
 from perishlot.cli.console import complain
 from perishlot.models.errors import InputError
 
@@ -18,6 +18,7 @@ app = typer.Typer(
 )
 app.command()(solve.solve)
 app.command()(solve.example)
+app.command()(batch.batch)
 
 
 def _print_version(asked: bool) -> None:

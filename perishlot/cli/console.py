@@ -61,11 +61,11 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
     def update(stage: str, done: int, total: int) -> None:
         nonlocal logged
         if console.is_terminal and monotonic() - began > _QUIET_SECONDS:
-            bar.update(task, description=stage, completed=done, total=total)
+            bar.update(task, description=stage, completed=done, total=total or done + 1)
             bar.start()
         elif monotonic() - logged > _LOG_SECONDS:
             logged = monotonic()
-            remark(f"{stage}: {done:,} of {total:,}")
+            remark(f"{stage}: {done:,}" + (f" of {total:,}" if total else ""))
 
     try:
         with redirect_stdout(sys.stderr):  # whatever a user's own model prints is not the result

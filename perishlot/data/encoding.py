@@ -2,8 +2,9 @@
 
 import codecs
 from pathlib import Path
+from typing import TextIO
 
-from perishlot.models.errors import InputError
+from perishlot.models.errors import InputError, quote
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,3 +30,37 @@ def marked_encoding(head: bytes) -> str | None:
 def unreadable(path: Path, error: OSError) -> InputError:
     reason = "is a folder" if path.is_dir() else f"cannot be read ({error.strerror})"
     return InputError(f"{path}: it {reason}. Check the path.")
+
+
+def detect_encoding(path: Path, stated: str | None) -> tuple[str, list[str]]:
+    """The file's encoding, and a notice if it had to be assumed."""
+    with path.open("rb") as file:
+        encoding = marked_encoding(file.read(200)) or stated or "utf-8"
+    sound = stray = 0
+    try:
+        with path.open(encoding=encoding, errors="replace") as text:
+            while block := text.read(1 << 20):
+                if not block.isascii():
+                    stray += block.count("\ufffd")
+                    sound += len(block) - len(block.encode("ascii", "ignore"))
+    except (LookupError, UnicodeError):
+        raise InputError(f"{quote(stated)} is no encoding for it. Try cp1252 or cp1251.") from None
+    if not stray:
+        return encoding, []
+    if encoding == "utf-8" and not stated and stray > sound - stray:
+        encoding, doubt = LEGACY, "The file is not UTF-8, and was read as Windows-1252."
+    else:
+        doubt = f"Some bytes are not valid {encoding}, and were read as Windows-1252."
+    return encoding, [f"{doubt} That changes no number; if letters look wrong, pass --encoding."]
+
+
+def _as_legacy(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode(LEGACY, "backslashreplace"), error.end
+
+
+codecs.register_error("perishlot.legacy", _as_legacy)
+
+
+def open_text(path: Path, encoding: str) -> TextIO:
+    return path.open(encoding=encoding, errors="perishlot.legacy", newline="")

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from perishlot.models.errors import InputError
@@ -23,9 +23,9 @@ def check_destination(path: Path, *inputs: str | Path) -> None:
 
 
 @contextmanager
-def replacing(path: Path, folder: Path | None = None) -> Iterator[Path]:
-    """A draft, in `folder` or beside `path`, that becomes `path` if all goes well."""
-    draft = (folder or path.parent) / f".{path.name[:100]}.{os.getpid()}.part"
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft that becomes `path` if all goes well. The next run replaces one left by a kill."""
+    draft = path.with_name(f".{path.name}.part")
     try:
         yield draft
         draft.replace(path)
@@ -35,4 +35,5 @@ def replacing(path: Path, folder: Path | None = None) -> Iterator[Path]:
             "and check the space on the disk."
         ) from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()

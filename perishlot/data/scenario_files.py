@@ -4,13 +4,13 @@ import json
 import os
 import re
 import tomllib
-from collections import Counter
 from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from perishlot.data.encoding import LEGACY, marked_encoding, unreadable
+from perishlot.data.grids import unique_keys
 from perishlot.models.errors import InputError, quote, suggest
 from perishlot.models.fields import field_named
 from perishlot.models.scenario import Scenario, overridden
@@ -89,7 +89,7 @@ def _decoded(content: bytes) -> str:
 def _parsed(text: str, is_json: bool) -> dict[str, Any]:
     form = "JSON" if is_json else "TOML"
     try:
-        fields = json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
+        fields = json.loads(text, object_pairs_hook=unique_keys) if is_json else tomllib.loads(text)
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
@@ -100,10 +100,3 @@ def _parsed(text: str, is_json: bool) -> dict[str, Any]:
     if not isinstance(fields, dict):
         raise InputError("it must hold one JSON object. For many scenarios, use `perishlot batch`.")
     return fields
-
-
-def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    repeated = [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]
-    if repeated:
-        raise InputError(*(f"{quote(key)} is given twice. Keep one." for key in repeated))
-    return dict(pairs)

@@ -31,10 +31,10 @@ def check_capacity(path: Path, rows: int, columns: int) -> None:
         )
 
 
-def write_table(path: Path, pieces: Iterable[pd.DataFrame], folder: Path | None = None) -> None:
-    """Write frames with the same columns as one table. `folder` holds the draft."""
+def write_table(path: Path, pieces: Iterable[pd.DataFrame]) -> None:
+    """Write frames with the same columns as one table."""
     writer = _WRITERS[table_format(path)]
-    with replacing(path, folder) as draft:
+    with replacing(path) as draft:
         writer(draft, iter(pieces))
 
 

@@ -105,6 +105,11 @@ class AnalyticModel(Model):
     """Every point with zero gradient, regardless of bounds; NaN where there is none."""
     hessian: Callable[[Values], tuple[Array, Array, Array]]
     """Second derivatives by (p, p), (p, T) and (T, T)."""
+    bend: Callable[[Values, Any, Any], Array]
+    """For two solved rows with `q_bar` and `demand`, an M such that no row between them gains
+    more than their chord plus M·(Q̄ − Q̄₁)·(Q̄₂ − Q̄)."""
+    is_unimodal: bool = False
+    """Whether the best objective has a single peak over Q̄."""
     caveats: Callable[[Values], Flagged] = lambda m: ()
     """Warnings about the answer in `m`."""
 

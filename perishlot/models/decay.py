@@ -7,7 +7,7 @@ import numpy as np
 
 from perishlot.models import roots
 from perishlot.models.base import Candidate, Formula, largest_integer
-from perishlot.models.values import ENDLESS_PERIOD, Array, Values
+from perishlot.models.values import ENDLESS_PERIOD, NO_DEMAND, Array, Values
 
 USES = (
     "market_size",
@@ -91,6 +91,17 @@ def cost_hessian(m: Any) -> tuple[Array, Array, Array]:
     """Eq. 23."""
     by_price = m.price_slope**2 * (2 * k1(m) + 3 * k2(m) / m.demand) / m.demand**2 / m.demand
     return by_price, -m.price_slope * m.waiting_cost / 2, 2 * m.dispatch_cost / m.period**3
+
+
+def bend(m: Values, left: Any, right: Any) -> Array:
+    """How far the terms in 1/Q̄, K1 and K2 can sag below their chords.
+
+    A larger lot makes demand cheaper to serve, so the best λ lies between those of the two rows.
+    """
+    demand = np.maximum(left.demand, NO_DEMAND)
+    ageing = m.holding_cost * (right.q_bar + 2) / (4 * demand)
+    ordering = m.order_cost * right.demand / (left.q_bar**2 * right.q_bar)
+    return ordering + m.decay_slope / demand * (m.unit_cost / 6 + ageing)
 
 
 def lemma_3(m: Values) -> Array:

@@ -51,5 +51,7 @@ MODEL = AnalyticModel(
     candidates=candidates,
     stationary_points=stationary_points,
     hessian=decay.cost_hessian,
+    bend=decay.bend,
+    is_unimodal=True,
     caveats=caveats,
 )

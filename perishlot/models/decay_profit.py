@@ -71,4 +71,5 @@ MODEL = AnalyticModel(
     candidates=candidates,
     stationary_points=stationary_points,
     hessian=hessian,
+    bend=decay.bend,
 )

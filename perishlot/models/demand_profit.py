@@ -88,6 +88,11 @@ def hessian(m: Any) -> tuple[Array, Array, Array]:
     return -2 * m.price_slope * m.period, mixed, -2 * m.dispatch_cost / m.period**3
 
 
+def bend(m: Values, left: Any, right: Any) -> Array:
+    """Only the ordering cost is not linear in Q̄."""
+    return m.order_cost * growth(m) * m.max_demand / (left.q_bar**2 * right.q_bar)
+
+
 def lemma_5(m: Values) -> Array:
     """The largest Q̄ that meets the left inequality of Eq. 50, multiplied through by h."""
     budget = 2 * m.order_cost * m.market_size
@@ -151,5 +156,6 @@ MODEL = AnalyticModel(
     candidates=candidates,
     stationary_points=stationary_points,
     hessian=hessian,
+    bend=bend,
     caveats=caveats,
 )

@@ -47,6 +47,7 @@ BOUNDS = {
 FIELDS = PARAMETERS | BOUNDS
 TEXT_FIELDS = ("model", "name", "constraints")
 DEFAULT_TO_ZERO = ("decay_slope", "decay_rate", "demand_growth")
+RATES = ("decay_slope", "decay_rate", "demand_growth")  # which may be written as percentages
 SYMBOLS = {field.symbol: name for name, field in FIELDS.items() if field.symbol}
 SYMBOLS["θ"] = "decay_rate"
 

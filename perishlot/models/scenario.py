@@ -132,6 +132,26 @@ def checked_number(name: str, value: Any) -> float:
     return number
 
 
+def checked_fields(raw: Mapping[str, Any], constraints: list[str]) -> dict[str, Any]:
+    """Some of a scenario's fields, by name and each valid in itself, and these constraints."""
+    faults: list[str] = []
+    given = _by_field_name(raw, faults)
+    model = _checked_model(given, faults) if "model" in given else None
+    fields = {field_named(key) or key: None for key in raw} | _each_checked(given, faults)
+    texts = (*_checked_texts(given, faults), *_checked_texts({"constraints": constraints}, faults))
+    # Without a model, a constraint needs to suit only one of them here.
+    models = [model] if model else MODELS.values()
+    by_model = [list(constraint_faults(texts, each)) for each in models]
+    faults.extend(min(by_model, key=lambda found: len(found)))
+    if faults:
+        raise InputError(*faults)
+    return fields | {"constraints": texts} | ({"model": _as_field(model)} if model else {})
+
+
+def _as_field(model: Model) -> str | Model:
+    return model.name if MODELS.get(model.name) is model else model
+
+
 def _numbers(fields: Mapping[str, Any]) -> dict[str, Any]:
     return {n: np.float64(np.nan if fields.get(n) is None else fields[n]) for n in FIELDS}
 
@@ -140,12 +160,7 @@ def _checked(raw: Mapping[str, Any]) -> dict[str, Any]:
     faults: list[str] = []
     given = _by_field_name(raw, faults)
     model = _checked_model(given, faults)
-    fields: dict[str, Any] = {}
-    for name in (name for name in FIELDS if name in given):
-        try:
-            fields[name] = checked_number(name, given[name])
-        except InputError as error:
-            faults += error.faults
+    fields = _each_checked(given, faults)
     for name in (name for name in required_fields(model) if name not in given):
         faults.append(missing_field(name))
         if name == "price_slope" and "b" in raw:
@@ -156,20 +171,34 @@ def _checked(raw: Mapping[str, Any]) -> dict[str, Any]:
         for broken, message in scenario_rules(model, numbers)
         if broken and not any(fault.split()[0] == message.split()[0] for fault in faults)
     ]
+    texts = _checked_texts(given, faults)
+    faults += constraint_faults(texts, model) if model else []
+    if faults or model is None:
+        raise InputError(*faults)
+    return fields | {"model": _as_field(model), "constraints": texts}
+
+
+def _each_checked(given: Mapping[str, Any], faults: list[str]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for name in (name for name in FIELDS if name in given):
+        try:
+            fields[name] = checked_number(name, given[name])
+        except InputError as error:
+            faults += error.faults
     if isinstance(given.get("name", ""), list | dict):
         faults.append(f"name is {quote(given['name'])}, but must be text.")
     elif "name" in given:
         fields["name"] = str(given["name"])
+    return fields
+
+
+def _checked_texts(given: Mapping[str, Any], faults: list[str]) -> tuple[str, ...]:
     texts = given.get("constraints", ())
     texts = [texts] if isinstance(texts, str) else texts
     if isinstance(texts, list | tuple) and all(isinstance(text, str) for text in texts):
-        faults += constraint_faults(texts, model) if model else []
-    else:
-        faults.append('constraints must be a list of texts, such as ["period <= 1"].')
-    if faults or model is None:
-        raise InputError(*faults)
-    bundled = MODELS.get(model.name) is model
-    return fields | {"model": model.name if bundled else model, "constraints": tuple(texts)}
+        return tuple(texts)
+    faults.append('constraints must be a list of texts, such as ["period <= 1"].')
+    return ()
 
 
 def _by_field_name(raw: Mapping[str, Any], faults: list[str]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from perishlot.models.base import AnalyticModel, Flagged, Model
 from perishlot.models.values import Values
 
 DISAGREEMENT = "THE METHODS DISAGREE"
+OF_THE_TABLE = "The table keeps"
 LOSS = (
     "The best profit is a loss: no policy covers its costs. Check the costs and the bounds, or "
     "do not carry the product."

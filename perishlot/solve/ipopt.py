@@ -1,6 +1,7 @@
 """IPOPT, in process, from CasADi's wheel."""
 
 import re
+import threading
 from functools import cache, lru_cache, reduce
 from pathlib import Path
 from typing import Any
@@ -45,6 +46,7 @@ _TUNED = {
 _WIDTHS = (128, 16, 1)
 _MAX_ITERATIONS = {128: 80, 16: 120, 1: 400}
 _PENALTY = 1e4  # on violation, in scaled units; it keeps an infeasible copy from spoiling a call
+_ONE_AT_A_TIME = threading.Lock()  # MUMPS, the linear solver, is not thread-safe
 _OUTCOMES = {
     "Solve_Succeeded": Status.LOCALLY_OPTIMAL,
     "Solved_To_Acceptable_Level": Status.LOCALLY_OPTIMAL,
@@ -116,10 +118,11 @@ def _call(problems: Problems, starts: Array) -> tuple[Array, Status, int]:
         "ubg": [upper / scales.constraints],
     }
     try:
-        answer = solver(**{k: np.vstack(v).T.ravel().tolist() for k, v in arguments.items()})
+        with _ONE_AT_A_TIME:
+            answer = solver(**{k: np.vstack(v).T.ravel().tolist() for k, v in arguments.items()})
+            statistics = solver.stats()
     except RuntimeError:
         return starts, Status.FAILED, 0
-    statistics = solver.stats()
     if statistics["return_status"] == "NonIpopt_Exception_Thrown":
         raise KeyboardInterrupt  # CasADi turns Ctrl-C into this status
     x = answer["x"].full().reshape(len(problems), -1).T[: len(starts)]

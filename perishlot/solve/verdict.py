@@ -146,8 +146,8 @@ class Verdict:
             )
         if self.count > TABLE_ROWS:
             lines.append(
-                f"The table keeps the best rows and an even spread of the {self.count:,} values of "
-                "q_bar. Narrow min_q_bar and max_q_bar to see every row of a part."
+                f"{caveats.OF_THE_TABLE} the best rows and an even spread of the {self.count:,} "
+                "values of q_bar. Narrow min_q_bar and max_q_bar to see every row of a part."
             )
         unexplored = methods.reads_q_bar or methods.objective_changed or sweep.is_cut_short
         if unexplored and methods.analytic and methods.values.max_q_bar == np.inf:

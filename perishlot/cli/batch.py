@@ -1,0 +1,80 @@
+"""`perishlot batch`."""
+
+from concurrent.futures import BrokenExecutor, CancelledError
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from perishlot.cli import options
+from perishlot.cli.console import progress_bar, remark, show, show_json
+
+
+def batch(
+    source: Annotated[
+        Path, Argument(metavar="TABLE", help="CSV, TSV, xlsx, JSON Lines or Parquet.")
+    ],
+    out: Annotated[Path, Option("--out", metavar="TABLE", help="Where the results go.")],
+    model: options.ModelName = None,
+    settings: options.Settings = None,
+    constraints: options.Constraints = None,
+    method: options.Method = None,
+    solver: options.Solver = None,
+    jobs: Annotated[int, Option(metavar="N", help="Processes to use.")] = 1,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    resume: Annotated[bool, Option("--resume", help="Finish an interrupted run.")] = False,
+    timings: Annotated[bool, Option("--timings", help="Add seconds and iterations.")] = False,
+    decimal: Annotated[
+        str | None, Option(metavar="MARK", help="'.' or ',', if a number like 1,234 is ambiguous.")
+    ] = None,
+    encoding: Annotated[
+        str | None, Option(metavar="NAME", help="A legacy code page, such as cp1251.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Solve a table with one scenario a row."""
+    from perishlot.batch_files import solve_file
+    from perishlot.data.checkpoint import digest
+    from perishlot.data.table_reader import ScenarioTable
+    from perishlot.report.batch_view import view
+    from perishlot.solve.batch import checked_job
+    from perishlot.solve.workers import workers
+
+    options.check_out(out, source)
+    job = checked_job(method, options.changes(model, settings), constraints or (), solver, timings)
+    own_model = {"model": digest(Path(model))} if model and model.endswith(".py") else {}
+    choices = {
+        "shared": dict(job.shared) | own_model,
+        "constraints": job.constraints,
+        "method": method,
+        "solver": solver,
+        "timings": timings,
+        "decimal": decimal,
+        "encoding": encoding,
+    }
+    try:
+        with progress_bar() as progress, workers(jobs, scheduler) as pool:
+            table = ScenarioTable(
+                source, job.shared, encoding=encoding, decimal=decimal, progress=progress
+            )
+            summary = solve_file(
+                table,
+                out,
+                job,
+                pool,
+                resume=resume,
+                options=choices,
+                progress=progress,
+                remark=remark,
+            )
+    except (KeyboardInterrupt, BrokenExecutor, CancelledError) as stop:
+        by_user = isinstance(stop, KeyboardInterrupt)
+        remark(f"{'Interrupted' if by_user else 'The workers were lost'}. Add --resume to go on.")
+        raise typer.Exit(130 if by_user else 1) from None
+    if as_json:
+        notices = [*table.grid.notices, *table.columns.notices]
+        show_json({"rows": table.count, **vars(summary), "notices": notices})
+    else:
+        show(view(summary, out))
+    raise typer.Exit(0 if summary.all_answered else 1)

@@ -1,0 +1,253 @@
+"""A table of scenarios, surveyed once and then read in pieces, so that memory stays level."""
+
+import datetime
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from perishlot.data import grids, numbers
+from perishlot.data.encoding import unreadable
+from perishlot.data.table_formats import table_format
+from perishlot.models.columns import check_row_count, identify
+from perishlot.models.errors import InputError, quote
+from perishlot.models.fields import FIELDS, RATES
+
+PIECE_ROWS = 16_384
+_PLAIN = str.maketrans("", "", "0123456789.eE+-")
+_COLUMN_TYPES: dict[frozenset[type], str] = {
+    frozenset({int}): "Int64",
+    frozenset({float}): "float64",
+    frozenset({int, float}): "float64",
+    frozenset({bool}): "boolean",
+    frozenset({datetime.datetime}): "datetime64[us]",
+}
+
+
+class Piece(NamedTuple):
+    """Both frames have the file's row numbers as their index."""
+
+    shown: pd.DataFrame  # every column, for the output
+    fields: pd.DataFrame  # the fields by name, for the solver
+    faults: list[str]
+    remarks: list[str]
+
+
+class _Block(NamedTuple):
+    numbers: list[int]
+    columns: list[tuple[Any, ...]]
+    faults: list[str]
+    remarks: list[str]
+
+
+class ScenarioTable:
+    def __init__(
+        self,
+        path: Path,
+        shared: Mapping[str, Any],
+        *,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        progress: Callable[[str, int, int], object] = lambda *_: None,
+    ) -> None:
+        if decimal not in (None, *numbers.MARKS):
+            raise InputError(f"--decimal is {quote(decimal)}, but must be '.' or ','.")
+        self.path, self.decimal, form = path, decimal, table_format(path)
+        with self._reading():
+            self.grid = _grid(path, form, encoding)
+            self.columns = identify(["" if h is None else h for h in self.grid.headers], shared)
+            self.numeric = {i: n for n, i in self.columns.positions.items() if n in FIELDS}
+            self._survey(progress)
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise error.within(self.path) from None
+        except Exception as error:  # openpyxl and pyarrow raise many kinds
+            if isinstance(error, OSError) and error.strerror:
+                raise unreadable(self.path, error) from None
+            raise InputError(
+                f"{self.path}: it cannot be read as {self.path.suffix} ({str(error)[:100]}). "
+                "Save it again in that format."
+            ) from error
+
+    def _survey(self, progress: Callable[[str, int, int], object]) -> None:
+        """Count the rows, and learn what can only be told from a whole column."""
+        width = len(self.grid.headers)
+        self.count, self._usual_width = 0, np.inf
+        self.models: set[str] = set()
+        self._marks: dict[int, set[str]] = {i: set() for i in self.numeric}
+        self._types: list[set[type]] = [set() for _ in range(width)]
+        self._unreadable: set[int] = set()
+        has_content = [str(header or "").strip() != "" for header in self.grid.headers]
+        check_row_count(getattr(self.grid, "count", 0))
+        for block in self._blocks():
+            self.count += len(block.numbers)
+            check_row_count(self.count)
+            progress("rows read", self.count, 0)
+            for i, cells in enumerate(block.columns):
+                has_content[i] = has_content[i] or any(c not in (None, "") for c in cells)
+                if not self.grid.is_text:
+                    self._types[i] |= {_kind(cell) for cell in cells if cell is not None}
+                if i in self.numeric:
+                    self._survey_numbers(i, cells)
+                elif i == self.columns.positions.get("model"):
+                    self.models |= set(map(str, cells))
+        self.names = _unique_names(self.grid.headers, has_content)
+
+    def _survey_numbers(self, i: int, cells: tuple[Any, ...]) -> None:
+        texts = set(cells if self.grid.is_text else (c for c in cells if isinstance(c, str)))
+        self._marks[i] = numbers.marks_shown(texts, self._marks[i])
+        if i not in self._unreadable and _plain_floats(tuple(texts)) is None:
+            percent = self.numeric[i] in RATES
+            found = (numbers.readings(t, percent=percent) for t in texts if not numbers.is_empty(t))
+            if any(len(set(each.values())) != 1 for each in found):
+                self._unreadable.add(i)
+
+    def _blocks(self) -> Iterator[_Block]:
+        headers, width = self.grid.headers, len(self.grid.headers)
+        rows = (row for row in self.grid.rows() if row.fault or _has_content(row.cells, headers))
+        while batch := list(islice(rows, PIECE_ROWS)):
+            faults, remarks = [row.fault for row in batch], [""] * len(batch)
+            for i, (_, cells, _) in enumerate(batch):
+                if len(cells) >= width:
+                    self._usual_width = min(self._usual_width, len(cells))
+                if len(cells) != width:
+                    faults[i], remarks[i] = self._ragged(cells)
+                    cells[:] = (cells + [""] * width)[:width]
+            columns = list(zip(*(row.cells for row in batch), strict=True))
+            yield _Block([row.number for row in batch], columns, faults, remarks)
+
+    def _ragged(self, cells: list[Any]) -> tuple[str, str]:
+        """The fault, or else the remark, for a row that is not as wide as the header."""
+        width = len(self.grid.headers)
+        # Even an empty extra cell shows that an unquoted 1,200 has shifted the row.
+        is_shifted = self.grid.is_text and len(cells) > self._usual_width
+        if is_shifted or any(cell not in (None, "") for cell in cells[width:]):
+            return (
+                f"it has more cells than the header, with {cells[width:]!r} left over. Remove "
+                "them, or put quotes around any cell that holds the delimiter."
+            ), ""
+        if len(cells) > width and self.grid.is_text:
+            return "", "The row ends in an extra delimiter; check that no cell is split in two."
+        if len(cells) <= max(self.columns.positions.values(), default=0):
+            return "", f"The row has {len(cells)} of {width} cells; the rest count as blank."
+        return "", ""
+
+    def pieces(self, output_format: str) -> Iterator[Piece]:
+        """The rows, with cells of the kinds that the output's format can hold."""
+        with self._reading():
+            empty = [_Block([], [()] * len(self.grid.headers), [], [])]
+            for block in self._blocks() if self.count else empty:
+                yield self._piece(block, output_format)
+
+    def _piece(self, block: _Block, output_format: str) -> Piece:
+        shown = {i: pd.Series(block.columns[i], dtype=object) for i in self.names}
+        fields = {name: shown[i] for name, i in self.columns.positions.items()}
+        types = {i: _COLUMN_TYPES.get(frozenset(self._types[i])) for i in self.names}
+        for i, name in self.numeric.items():
+            cells, fields[name] = self._read_numbers(i, block)
+            shown[i] = pd.Series(cells, dtype=object)
+            if output_format not in ("csv", "tsv") and not types[i]:
+                is_sound = i not in self._unreadable and self._types[i] <= {int, float, str}
+                if output_format != "parquet":
+                    shown[i] = fields[name]
+                elif is_sound:
+                    # A cell that is only ambiguous has a row that is invalid, and says so.
+                    shown[i] = pd.to_numeric(fields[name], errors="coerce").astype(float)
+        if output_format == "parquet":
+            shown |= self._typed(shown, types)
+        index = pd.RangeIndex(len(block.numbers))
+        frames = [{self.names[i]: column for i, column in shown.items()}, fields]
+        shown_frame, field_frame = (
+            pd.DataFrame(f, index=index).set_axis(block.numbers) for f in frames
+        )
+        return Piece(shown_frame, field_frame, block.faults, block.remarks)
+
+    def _typed(self, shown: dict[int, pd.Series], types: dict[int, Any]) -> dict[int, pd.Series]:
+        if isinstance(self.grid, grids.Parquet):
+            own = {i: self.grid.schema.types[i] for i in self.names if i not in self.numeric}
+            types = types | {i: pd.ArrowDtype(kind) for i, kind in own.items()}
+        return {i: pd.Series(shown[i].tolist(), dtype=kind) for i, kind in types.items() if kind}
+
+    def _mark(self, i: int) -> str | None:
+        """The decimal mark of a column: stated, shown by the column, or shown by the file."""
+        shown = self._marks[i] or set().union(*self._marks.values())
+        return self.decimal or (next(iter(shown)) if len(shown) == 1 else None)
+
+    def _read_numbers(self, i: int, block: _Block) -> tuple[Any, pd.Series]:
+        """A column's cells with their numbers written plainly, and their values."""
+        cells, mark = block.columns[i], self._mark(i)
+        trusts_points = mark == "." or (mark is None and self.grid.point_by_default)
+        if self.grid.is_text and trusts_points and (plain := _plain_floats(cells)) is not None:
+            return cells, pd.Series(plain)
+        written, values = list(cells), list(cells)
+        percent = self.numeric[i] in RATES
+        for row, cell in enumerate(cells):
+            if not isinstance(cell, str):
+                continue
+            found = numbers.readings(cell, percent=percent)
+            if len(set(found.values())) > 1:
+                choice = mark or ("." if trusts_points and "," not in cell else None)
+                if choice is None:
+                    block.faults[row] = block.faults[row] or (
+                        f"column {self.names[i]}: {cell.strip()} is ambiguous: it may be "
+                        f"{found['.']} or {found[',']}. Pass --decimal '.' or --decimal ','."
+                    )
+                found = {choice: found[choice]} if choice else {}
+            if found:
+                written[row] = next(iter(found.values()))
+                values[row] = float(written[row])
+            elif numbers.is_empty(cell):
+                values[row] = None
+        return written, pd.Series(values, dtype=object)
+
+
+def _grid(path: Path, form: str, encoding: str | None) -> grids.Grid:
+    path.open("rb").close()
+    if form == "xlsx":
+        return grids.Workbook(path)
+    if form == "parquet":
+        return grids.Parquet(path)
+    return (grids.JsonLines if form == "jsonl" else grids.Delimited)(path, encoding)
+
+
+def _has_content(cells: list[Any], headers: list[Any]) -> bool:
+    """Empty rows, repeats of the header and Markdown fences are layout."""
+    for cell in cells:
+        if cell is not None and (not isinstance(cell, str) or cell.strip(" \t\xa0\x1a")):
+            return cells != headers and cells != ["```"]
+    return False
+
+
+def _kind(cell: Any) -> type:
+    """Its type, unless a column of that type would change it."""
+    is_long = type(cell) is int and abs(cell) > 2**53
+    return object if is_long or getattr(cell, "tzinfo", None) else type(cell)
+
+
+def _plain_floats(texts: tuple[str, ...]) -> np.ndarray | None:
+    """The quick way, for a column with nothing but plain numbers and blanks."""
+    if "".join(texts).translate(_PLAIN):
+        return None
+    try:
+        return np.array([float(text or "nan") for text in texts])
+    except ValueError:
+        return None
+
+
+def _unique_names(headers: list[Any], has_content: list[bool]) -> dict[int, str]:
+    """A name for each column that is kept. A blank or repeated one gets its position."""
+    names: dict[int, str] = {}
+    for i in (i for i, kept in enumerate(has_content) if kept):
+        name = "" if headers[i] is None else str(headers[i])
+        while not name.strip() or name in names.values():
+            name = f"{name.strip() or 'column'}_{i + 1}"
+        names[i] = name
+    return names
