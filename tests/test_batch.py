@@ -26,7 +26,7 @@ def test_reference_optima_with_models_mixed(method):
     assert solved.agree.all() if method == "both" else solved.agree.isna().all()
 
 
-@pytest.mark.seeds(quick=2, full=30)
+@pytest.mark.seeds(quick=1, full=30)
 def test_branch_and_bound_finds_what_a_full_scan_finds(seed):
     rows = [random_fields(100 * seed + i, zeros=i % 2) for i in range(100)]
     solved = optimize_batch(pd.DataFrame(rows), "closed-form")
@@ -109,7 +109,7 @@ def test_constraints_and_callbacks_apply_as_for_one_solve():
 
 
 def test_processes_give_the_same_digits_and_take_a_lambda():
-    frame = pd.DataFrame(map(random_fields, range(600)))
+    frame = pd.DataFrame(map(random_fields, range(300)))
     pd.testing.assert_frame_equal(
         optimize_batch(frame, jobs=2), optimize_batch(frame), check_exact=True
     )

@@ -98,3 +98,10 @@ def test_scip_proves_what_ipopt_found(name, callback):
 def test_a_model_of_ones_own_from_the_command_line(cli):
     run = cli("solve", "example-1", "--model", EXAMPLES / "constant_elasticity.py", "--json")
     assert (run.code, run.json["model"], run.json["agree"]) == (0, "constant-elasticity", True)
+
+
+def test_the_comparison_of_methods():
+    comparison = run("compare_methods")["comparison"]
+    assert comparison.status.tolist() == ["optimal", "locally_optimal", "optimal"]
+    assert comparison.objective.tolist() == pytest.approx([77.243573082] * 3)
+    assert comparison["IPOPT iterations"]["IPOPT"] > 0
