@@ -8,7 +8,7 @@ import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -115,11 +115,20 @@ class JsonLines(_TextGrid):
         if not self.headers:
             raise InputError("it holds no JSON object. Write one scenario on each line.")
 
-    def _records(self) -> Iterator[tuple[int, dict[str, Any], str]]:
+    def _lines(self) -> Iterator[str]:
         with open_text(self.path, self.encoding) as file:
-            for number, line in enumerate(file, 1):
-                if not (line := line.strip().lstrip("\ufeff").rstrip("\x1a")):
-                    continue
+            if file.read(100).lstrip().startswith("["):  # one JSON array, not a line for each
+                file.seek(0)
+                with suppress(ValueError, RecursionError):
+                    yield from map(json.dumps, json.load(file, object_pairs_hook=unique_keys))
+                    return
+            file.seek(0)
+            yield from file
+
+    def _records(self) -> Iterator[tuple[int, dict[str, Any], str]]:
+        for number, line in enumerate(self._lines(), 1):
+            line = line.strip().lstrip("\ufeff").rstrip("\x1a,")
+            if line not in ("", "[", "]") and not line.startswith(("#", "//", "```")):
                 try:
                     record = json.loads(line, object_pairs_hook=unique_keys)
                 except InputError as error:

@@ -17,6 +17,7 @@ from perishlot.models.scenario import Scenario, overridden
 
 MAX_BYTES = 1_000_000
 EXAMPLES = ("example-1", "example-2", "dairy")
+_STRING_OR_ODD_SPACE = re.compile(r'("[^"\n]*")|[\xa0\u2009\u200b\u202f]')
 
 
 def example_text(name: str) -> str:
@@ -70,20 +71,26 @@ def _fields_in(path: Path) -> dict[str, Any]:
     try:
         if len(content) > MAX_BYTES:
             raise InputError("it is over 1 MB. For a table of scenarios, use `perishlot batch`.")
-        text = _decoded(content)
-        is_json = text.lstrip().startswith("{") or path.suffix.lower() == ".json"
-        return _parsed(text, is_json)
+        return _read(content, is_json=path.suffix.lower() == ".json")
     except InputError as error:
         raise error.within(path) from None
 
 
-def _decoded(content: bytes) -> str:
+def _read(content: bytes, *, is_json: bool) -> dict[str, Any]:
+    doubts = []
     try:
         text = content.decode(marked_encoding(content) or "utf-8")
     except UnicodeDecodeError:
         # Only a name or a comment can hold such a character, so no number is at stake.
         text = content.decode(LEGACY, errors="replace")
-    return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a\0")
+        doubts = ["it is in a legacy code page, which may be the cause. Save it as UTF-8."]
+    text = re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a\0")
+    text = re.sub(r"(?m)^```\w*$", "", text)  # a Markdown fence, pasted with it
+    text = _STRING_OR_ODD_SPACE.sub(lambda found: found[1] or " ", text)
+    try:
+        return _parsed(text, is_json or text.lstrip().startswith("{"))
+    except InputError as error:
+        raise InputError(*error.faults, *doubts) from None
 
 
 def _parsed(text: str, is_json: bool) -> dict[str, Any]:
