@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench clean
+.PHONY: run test lint bench pictures clean
 
 run: .venv/installed
 	$(BIN)/perishlot solve example-1
@@ -16,6 +16,9 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python benchmarks/run.py $(ONLY)
+
+pictures: .venv/installed
+	$(BIN)/python examples/readme_picture.py docs/overview.png
 
 clean:
 	rm -rf .venv dist .mypy_cache .pytest_cache .ruff_cache

@@ -29,7 +29,13 @@ def decay_loop(s, last):
 
 
 def demand_loop(s, last):
-    a, B, v, F_D, C_D = s.market_size, s.price_slope, s.demand_growth, s.dispatch_cost, s.shipping_cost
+    a, B, v, F_D, C_D = (
+        s.market_size,
+        s.price_slope,
+        s.demand_growth,
+        s.dispatch_cost,
+        s.shipping_cost,
+    )
     e, best = exp(v * s.reference_age), -np.inf
     for q in range(1, last + 1):
         n, K = (q + 1) / (2 * e), s.order_cost * e / q + s.unit_cost

@@ -34,7 +34,9 @@ def figures():
             return command(*PERISHLOT, *words, watch_memory=watch_memory)
 
         sizes = [table(folder, count) for count in (100_000, 1_000_000)]
-        runs = [batch(source, "out", "--method", "closed-form", watch_memory=True) for source in sizes]
+        runs = [
+            batch(source, "out", "--method", "closed-form", watch_memory=True) for source in sizes
+        ]
         (small, _), (large, peak) = fastest(*runs, repeats=2)
         detail = f"{large:.1f} against {small:.1f} s"
         yield Figure("1,000,000 CSV rows, over 100,000", large / small, detail, at_most=12)

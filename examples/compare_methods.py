@@ -5,7 +5,11 @@ import pandas as pd
 from perishlot import InputError, example, optimize
 
 scenario = example("example-1").replace(model="decay-profit", max_q_bar=12)
-runs = {"closed form": ("closed-form", None), "IPOPT": ("nlp", None), "SCIP": ("nlp", "scip_direct")}
+runs = {
+    "closed form": ("closed-form", None),
+    "IPOPT": ("nlp", None),
+    "SCIP": ("nlp", "scip_direct"),
+}
 
 reference, rows = optimize(scenario, "closed-form").table.objective, {}
 for name, (method, solver) in runs.items():

@@ -7,15 +7,24 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from perishlot.data.scenario_files import example, load_scenario
-    from perishlot.models.base import Model
-    from perishlot.models.errors import InputError
-    from perishlot.models.pyomo_model import build_model
-    from perishlot.models.scenario import Scenario
-    from perishlot.solve.batch import optimize_batch, scenario_grid
-    from perishlot.solve.driver import optimize
-    from perishlot.solve.result import Result
-    from perishlot.solve.standalone import solve_model
+    from perishlot.data.scenario_files import example as example
+    from perishlot.data.scenario_files import load_scenario as load_scenario
+    from perishlot.models.base import Model as Model
+    from perishlot.models.errors import InputError as InputError
+    from perishlot.models.pyomo_model import build_model as build_model
+    from perishlot.models.scenario import Scenario as Scenario
+    from perishlot.report.contours import plot_contours as plot_contours
+    from perishlot.report.plots import plot_breakdown as plot_breakdown
+    from perishlot.report.plots import plot_objective as plot_objective
+    from perishlot.report.plots import plot_tornado as plot_tornado
+    from perishlot.reproduction import reproduce as reproduce
+    from perishlot.solve.batch import optimize_batch as optimize_batch
+    from perishlot.solve.batch import scenario_grid as scenario_grid
+    from perishlot.solve.driver import optimize as optimize
+    from perishlot.solve.published import as_published as as_published
+    from perishlot.solve.result import Result as Result
+    from perishlot.solve.sensitivity import sensitivity as sensitivity
+    from perishlot.solve.standalone import solve_model as solve_model
 
 __version__ = "0.1.0"
 
@@ -24,27 +33,22 @@ _HOMES = {
     "Model": "models.base",
     "Result": "solve.result",
     "Scenario": "models.scenario",
+    "as_published": "solve.published",
     "build_model": "models.pyomo_model",
     "example": "data.scenario_files",
     "load_scenario": "data.scenario_files",
     "optimize": "solve.driver",
     "optimize_batch": "solve.batch",
+    "plot_breakdown": "report.plots",
+    "plot_contours": "report.contours",
+    "plot_objective": "report.plots",
+    "plot_tornado": "report.plots",
+    "reproduce": "reproduction",
     "scenario_grid": "solve.batch",
+    "sensitivity": "solve.sensitivity",
     "solve_model": "solve.standalone",
 }
-__all__ = [
-    "InputError",
-    "Model",
-    "Result",
-    "Scenario",
-    "build_model",
-    "example",
-    "load_scenario",
-    "optimize",
-    "optimize_batch",
-    "scenario_grid",
-    "solve_model",
-]
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

@@ -2,9 +2,12 @@ import json
 import sys
 from typing import NamedTuple
 
+import matplotlib as mpl
 import pytest
 
 from perishlot.cli import main
+
+mpl.use("agg")
 
 
 def pytest_addoption(parser):

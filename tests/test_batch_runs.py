@@ -24,7 +24,9 @@ ROWS = 2000
 def study(tmp_path_factory):
     """A table, and what an undisturbed run makes of it."""
     folder = tmp_path_factory.mktemp("study")
-    pd.DataFrame(random_fields(3 * (i // 2) + i % 2) for i in range(ROWS)).to_csv(folder / "in.csv", index=False)
+    pd.DataFrame(random_fields(3 * (i // 2) + i % 2) for i in range(ROWS)).to_csv(
+        folder / "in.csv", index=False
+    )
     start(folder / "in.csv", folder / "out.csv").communicate()
     return folder / "in.csv", (folder / "out.csv").read_bytes()
 

@@ -36,3 +36,12 @@ def test_every_public_name_is_documented():
     assert [
         name for name in perishlot.__all__ if getattr(perishlot, name).__name__ not in manual
     ] == []
+
+
+def test_every_test_that_a_page_cites_exists():
+    cited = {
+        name for page in PAGES for name in re.findall(r"`(test_\w+)`", page.read_text("utf-8"))
+    }
+    code = "".join(path.read_text("utf-8") for path in (ROOT / "tests").glob("*.py"))
+    assert cited
+    assert [name for name in cited if f"def {name}(" not in code] == []

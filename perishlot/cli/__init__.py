@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from perishlot import __version__
-from perishlot.cli import batch, solve
+from perishlot.cli import batch, solve, studies
 from perishlot.cli.console import complain
 from perishlot.models.errors import InputError
 
@@ -19,6 +19,8 @@ app = typer.Typer(
 app.command()(solve.solve)
 app.command()(solve.example)
 app.command()(batch.batch)
+app.command()(studies.sensitivity)
+app.command()(studies.reproduce)
 
 
 def _print_version(asked: bool) -> None:

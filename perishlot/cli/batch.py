@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 from perishlot.cli import options
-from perishlot.cli.console import progress_bar, remark, show, show_json
+from perishlot.cli.console import present, progress_bar, remark
 
 
 def batch(
@@ -37,11 +37,11 @@ def batch(
     from perishlot.batch_files import solve_file
     from perishlot.data.checkpoint import digest
     from perishlot.data.table_reader import ScenarioTable
-    from perishlot.report.batch_view import view
+    from perishlot.report.batch_view import document
     from perishlot.solve.batch import checked_job
     from perishlot.solve.workers import workers
 
-    options.check_out(out, source)
+    options.check_outputs(out, None, source)
     job = checked_job(method, options.changes(model, settings), constraints or (), solver, timings)
     own_model = {"model": digest(Path(model))} if model and model.endswith(".py") else {}
     choices = {
@@ -72,9 +72,7 @@ def batch(
         by_user = isinstance(stop, KeyboardInterrupt)
         remark(f"{'Interrupted' if by_user else 'The workers were lost'}. Add --resume to go on.")
         raise typer.Exit(130 if by_user else 1) from None
-    if as_json:
-        notices = [*table.grid.notices, *table.columns.notices]
-        show_json({"rows": table.count, **vars(summary), "notices": notices})
-    else:
-        show(view(summary, out))
+    notices = [*table.grid.notices, *table.columns.notices]
+    data = {"rows": table.count, **vars(summary), "notices": notices}
+    present(document(summary, out), data if as_json else None)
     raise typer.Exit(0 if summary.all_answered else 1)

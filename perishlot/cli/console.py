@@ -4,21 +4,35 @@ import json
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
 from time import monotonic
 from typing import Any
 
-from rich.console import Console, RenderableType
+from rich.console import Console
 
+from perishlot.data.output import replacing
 from perishlot.models.errors import InputError
+from perishlot.report.document import Document
 
 _QUIET_SECONDS = 1.0
 _LOG_SECONDS = 5.0
 
 
-def show(renderable: RenderableType) -> None:
+def present(document: Document, data: dict[str, Any] | None, report: Path | None = None) -> None:
+    """Write the page if one is asked for. Print `data` as JSON, or else the document."""
+    from perishlot.report.terminal import rendered
+
+    if report:
+        from perishlot.report.page import page
+
+        with replacing(report) as draft:
+            draft.write_text(page(document), "utf-8")
+    if data is not None:
+        show_json(data)
+        return
     console = Console(highlight=False)
     with console.capture() as captured:
-        console.print(renderable)
+        console.print(rendered(document))
     sys.stdout.write("".join(line.rstrip() + "\n" for line in captured.get().splitlines()))
 
 

@@ -46,6 +46,9 @@ Out = Annotated[
         "--out", metavar="TABLE", help="Write the table: .csv, .tsv, .xlsx, .jsonl or .parquet."
     ),
 ]
+Report = Annotated[
+    Path | None, Option("--report", metavar="PAGE.html", help="Write a page with plots.")
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 
 
@@ -74,10 +77,14 @@ def scenario(
     return resolve_scenario(source, changes(model, settings), constraints or [])
 
 
-def check_out(out: Path | None, *inputs: str | Path) -> None:
+def check_outputs(out: Path | None, report: Path | None, *inputs: str | Path) -> None:
     from perishlot.data.output import check_destination
     from perishlot.data.table_formats import table_format
 
     if out:
         check_destination(out, *inputs)
         table_format(out)
+    if report:
+        check_destination(report, *inputs)
+        if report.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"{report}: a report's name must end in .html.")

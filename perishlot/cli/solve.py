@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from perishlot.cli import options
-from perishlot.cli.console import progress_bar, show, show_json
+from perishlot.cli.console import present, progress_bar
 
 
 def solve(
@@ -20,14 +20,15 @@ def solve(
         typer.Option(metavar="N|all", help="Values of q_bar to run the NLP on (default 200)."),
     ] = None,
     out: options.Out = None,
+    report: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
     """Find the best price, dispatch period and lot size."""
     scenario = options.scenario(source, model, settings, constraints)
-    options.check_out(out, source)
+    options.check_outputs(out, report, source)
 
     from perishlot.data.table_writer import write_table
-    from perishlot.report.solve_view import view
+    from perishlot.report.solve_view import document
     from perishlot.solve.driver import optimize
 
     rows: Any = int(nlp_rows) if nlp_rows and nlp_rows.isdecimal() else nlp_rows
@@ -35,11 +36,9 @@ def solve(
         result = optimize(scenario, method, solver=solver, nlp_rows=rows, progress=progress)
     if out:
         write_table(out, [result.table])
-    if as_json:
-        show_json(result.to_dict())
-    else:
-        show(view(result))
-    raise typer.Exit(0 if result.best and result.agree is not False else 1)
+    shown = document(result)
+    present(shown, result.to_dict() if as_json else None, report)
+    raise typer.Exit(0 if shown.is_good else 1)
 
 
 def example(

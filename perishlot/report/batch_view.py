@@ -1,15 +1,12 @@
-"""A batch's summary for the terminal."""
+"""A batch's summary as a document."""
 
 from pathlib import Path
 
-from rich.console import Group, RenderableType
-
 from perishlot.batch_files import Summary
-from perishlot.report.terminal import bullets, heading, pairs, section
+from perishlot.report.document import Bullets, Document, Pairs, Section
 
 
-def view(summary: Summary, out: Path) -> Group:
-    style = "bold green" if summary.all_answered else "bold red"
+def document(summary: Summary, out: Path) -> Document:
     checks = [f"The methods agree on {summary.agreed:,} rows."]
     if summary.disagreed:
         checks.append(f"THE METHODS DISAGREE on {summary.disagreed:,} rows: see the column agree.")
@@ -17,11 +14,11 @@ def view(summary: Summary, out: Path) -> Group:
         checks = ["No row was cross-checked."]
     if summary.with_warnings:
         checks.append(f"{summary.with_warnings:,} answers have a warning in the column message.")
-    parts: list[RenderableType] = [
-        heading(f"{summary.statuses.total():,} rows written to {out}", style),
-        pairs((status, f"{count:,}") for status, count in summary.statuses.most_common()),
-        section("How they were checked", bullets(checks)),
+    sections: list[Section] = [
+        Pairs("", [(status, f"{count:,}") for status, count in summary.statuses.most_common()]),
+        Bullets("How they were checked", checks),
     ]
     if summary.first_problems:
-        parts.append(section("The first rows that need a look", bullets(summary.first_problems)))
-    return Group(*parts)
+        sections.append(Bullets("The first rows that need a look", summary.first_problems, True))
+    title = f"{summary.statuses.total():,} rows written to {out}"
+    return Document(title, summary.all_answered, sections)

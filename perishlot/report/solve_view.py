@@ -1,14 +1,17 @@
-"""A `Result` for the terminal: the answer, its checks, its parts, and a short table."""
+"""A `Result` as a document: the answer, its checks, its parts, and a short table."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from rich.console import Group, RenderableType
 
-from perishlot.report.terminal import WIDTH, bullets, heading, pairs, section, table, width
-from perishlot.report.text import cell, objective_name
+from perishlot.models.scenario import Scenario, model_of
+from perishlot.report.contours import plot_contours
+from perishlot.report.document import Bullets, Document, Pairs, Plot, Section, Table
+from perishlot.report.plots import objective_label, plot_breakdown, plot_objective
+from perishlot.report.text import cell
 from perishlot.solve.result import Result
 
 _SHORT = 15
@@ -24,9 +27,7 @@ def answer(result: Result) -> list[tuple[str, Any]]:
     if result.best is None:
         return []
     fields = result.best.to_dict()
-    fields[f"{objective_name(result.model, result.sense)} per unit of time"] = fields.pop(
-        "objective"
-    )
+    fields[objective_label(result)] = fields.pop("objective")
     return [*fields.items(), *result.variables.items()]
 
 
@@ -55,6 +56,8 @@ def checks(result: Result) -> list[str]:
 def short_table(result: Result, count: int = _SHORT) -> pd.DataFrame:
     """The best rows, any disagreement, and an even spread."""
     rows = result.table
+    if result.best:  # the checks count these; here they would only crowd out the rest
+        rows = rows[~rows.status.isin(["pruned", "skipped"])]
     if len(rows) <= 2 * count:
         return rows
     best = rows.q_bar.searchsorted(result.best.q_bar) if result.best else 0
@@ -66,33 +69,48 @@ def short_table(result: Result, count: int = _SHORT) -> pd.DataFrame:
     return rows.iloc[np.unique(np.r_[near, disagree, even])]
 
 
-def view(result: Result) -> Group:
-    return Group(*_parts(result))
+def inputs(scenario: Scenario) -> Pairs:
+    model = model_of(scenario)
+    fields = scenario.to_dict() | {"model": model.name} | dict(model.parameters)
+    return Pairs("Inputs", [(name, cell(value, 15)) for name, value in fields.items()])
 
 
-def _parts(result: Result) -> Iterator[RenderableType]:
-    good = result.best is not None and result.agree is not False
-    loud = ", BUT THE METHODS DISAGREE" if result.agree is False else ""
-    yield heading(title(result) + loud, "bold green" if good else "bold red")
+def opening(result: Result) -> Iterator[Section]:
     if result.best:
-        yield pairs(answer(result))
+        yield Pairs("", answer(result))
     if result.warnings:
-        yield section("Warnings", bullets(result.warnings), "bold yellow")
-    yield section("How it was checked", bullets(checks(result)))
+        yield Bullets("Warnings", result.warnings, is_warning=True)
+
+
+def document(result: Result) -> Document:
+    is_good = result.best is not None and result.agree is not False
+    loud = ", BUT THE METHODS DISAGREE" if result.agree is False else ""
+    return Document(
+        title(result) + loud, is_good, list(_sections(result)), [inputs(result.scenario)]
+    )
+
+
+def _sections(result: Result) -> Iterator[Section]:
+    yield from opening(result)
+    yield Bullets("How it was checked", checks(result))
     if len(result.constraints):
-        rows = result.constraints.itertuples(index=False)
         cost = result.constraint_cost
         words = "Constraints" if cost is None else f"Constraints (they cost {cell(cost)} in all)"
-        yield section(words, table(list(result.constraints), rows, left=["constraint"]))
+        yield Table(words, result.constraints.to_dict("list"), words=["constraint"])
+    if result.best:
+        yield Plot("The objective by lot size", partial(plot_objective, result))
+    if result._surface:
+        yield Plot("The objective by price and period", partial(plot_contours, result))
     if result.breakdown:
-        yield section("Breakdown, per unit of time", pairs(result.breakdown.items()))
+        yield Pairs("Breakdown, per unit of time", list(result.breakdown.items()))
+        yield Plot("The terms of the objective", partial(plot_breakdown, result), height=2.8)
     if result.best:
         yield _by_q_bar(result, result.best.q_bar)
 
 
-def _by_q_bar(result: Result, best: int) -> RenderableType:
+def _by_q_bar(result: Result, best: int) -> Table:
     shown = short_table(result)
-    columns: dict[str, list[Any]] = {
+    columns: dict[str, Any] = {
         "q_bar": [f"{'*' if q_bar == best else ''}{q_bar}" for q_bar in shown.q_bar],
         "price": shown.price.tolist(),
         "period": [cell(period, 5) for period in shown.period],
@@ -104,11 +122,6 @@ def _by_q_bar(result: Result, best: int) -> RenderableType:
         "status": [_BRIEF.get(status, status) for status in shown.status],
     }
     columns = {name: cells for name, cells in columns.items() if any(cell(c) != "-" for c in cells)}
-    for expendable in ("gap", "test"):
-        if width(list(columns), zip(*columns.values(), strict=True)) > WIDTH:
-            columns.pop(expendable, None)
     part = f"{len(shown)} of {len(result.table):,} rows; --out writes all; "
     words = f"By lot size ({part if len(shown) < len(result.table) else ''}* is the best)"
-    return section(
-        words, table(list(columns), zip(*columns.values(), strict=True), left=["status"])
-    )
+    return Table(words, columns, words=["status"], expendable=["gap", "test"])

@@ -1,60 +1,74 @@
-"""Building blocks for the terminal. Nothing here prints, and no text is read as markup."""
+"""A document for the terminal. Nothing here prints, and no text is read as markup."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterator
 
 from rich import box
 from rich.console import Group, RenderableType
-from rich.table import Table
+from rich.table import Table as RichTable
 from rich.text import Text
 
+from perishlot.report.document import Bullets, Document, Pairs, Plot, Table
 from perishlot.report.text import cell, printable
 
 WIDTH = 80
 
 
-def heading(words: str, style: str = "bold") -> Text:
-    return Text(printable(words), style=style)
+def rendered(document: Document) -> Group:
+    return Group(*_parts(document))
 
 
-def section(title: str, body: RenderableType, style: str = "bold") -> Group:
-    return Group(Text(), heading(title, style), body)
+def _parts(document: Document) -> Iterator[RenderableType]:
+    yield Text(printable(document.title), style="bold green" if document.is_good else "bold red")
+    for section in document.sections:
+        if isinstance(section, Plot):
+            continue
+        if section.title:
+            is_warning = isinstance(section, Bullets) and section.is_warning
+            yield Text(
+                "\n" + printable(section.title), style="bold yellow" if is_warning else "bold"
+            )
+        if isinstance(section, Table):
+            yield _table(section)
+        else:
+            yield _pairs(section) if isinstance(section, Pairs) else _bullets(section)
 
 
-def bullets(lines: Iterable[str]) -> Table:
-    grid = Table.grid(padding=(0, 1))
+def _bullets(section: Bullets) -> RichTable:
+    grid = RichTable.grid(padding=(0, 1))
     grid.add_column(no_wrap=True)
     grid.add_column(overflow="fold")
-    for line in lines:
+    for line in section.lines:
         grid.add_row("  -", Text(printable(line)))
     return grid
 
 
-def pairs(items: Iterable[tuple[str, Any]]) -> Table:
-    grid = Table.grid(padding=(0, 2))
+def _pairs(section: Pairs) -> RichTable:
+    grid = RichTable.grid(padding=(0, 2))
     grid.add_column(overflow="fold")
     grid.add_column(justify="right", overflow="fold")
-    for name, value in items:
+    for name, value in section.items:
         grid.add_row(Text("  " + printable(name)), Text(cell(value)))
     return grid
 
 
-def width(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> int:
-    """Of a table whose columns are one space apart."""
-    return sum(max(len(cell(c)) for c in column) + 1 for column in zip(headers, *rows, strict=True))
+def _table(section: Table) -> RichTable:
+    """A cell that does not fit wraps, and is never cut."""
+    columns = {name: [cell(value) for value in cells] for name, cells in section.columns.items()}
 
-
-def table(
-    headers: Sequence[str], rows: Iterable[Sequence[Any]], *, left: Sequence[str] = ()
-) -> Table:
-    """The columns in `left` hold words. A cell that does not fit wraps, and is never cut."""
-    rows = list(rows)
-    roomy = width(headers, rows) + len(headers) <= WIDTH
-    shown = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, int(roomy)))
-    for header in headers:
-        shown.add_column(
-            Text(header), justify="left" if header in left else "right", overflow="fold"
+    def width() -> int:
+        return sum(
+            max(map(len, [*name.split("\n"), *cells])) + 1 for name, cells in columns.items()
         )
-    for row in rows:
-        shown.add_row(*(Text(cell(value)) for value in row))
-    return shown
+
+    for name in section.expendable:
+        if width() > WIDTH:
+            columns.pop(name, None)
+    roomy = width() + len(columns) <= WIDTH
+    table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, int(roomy)))
+    for name in columns:
+        table.add_column(
+            Text(name), justify="left" if name in section.words else "right", overflow="fold"
+        )
+    for row in zip(*columns.values(), strict=True):
+        table.add_row(*map(Text, row))
+    return table

@@ -8,7 +8,7 @@ from perishlot.models.base import AnalyticModel, Flagged, Model
 from perishlot.models.values import Values
 
 DISAGREEMENT = "THE METHODS DISAGREE"
-OF_THE_TABLE = "The table keeps"
+OF_THE_TABLE, OF_THE_ROWS = "The table keeps", "The NLP ran on"
 LOSS = (
     "The best profit is a loss: no policy covers its costs. Check the costs and the bounds, or "
     "do not carry the product."

@@ -14,6 +14,7 @@ from perishlot.solve import caveats, closed_form, tables
 from perishlot.solve.methods import Extension, Methods, checked_method
 from perishlot.solve.result import CONSTRAINT_COLUMNS, Best, Result
 from perishlot.solve.rows import STATUS_NAMES, Status
+from perishlot.solve.surface import Surface
 from perishlot.solve.sweep import Progress, Sweep
 from perishlot.solve.verdict import Verdict
 
@@ -50,6 +51,10 @@ def optimize(
     shown = tables.shown_rows(sheet, verdict.answers)
     warnings = verdict.warnings()
     details: dict[str, Any] = {"best": None}
+    if verdict.status == Status.UNBOUNDED and methods.is_plain:
+        details["_surface"] = Surface(
+            methods.model.name, methods.values.at(q_bar=verdict.sweep.first)
+        )
     if verdict.status <= Status.LOCALLY_OPTIMAL:
         details = _answer(verdict, warnings)
         if len(details.get("constraints", ())):
@@ -108,7 +113,7 @@ def _answer(verdict: Verdict, warnings: list[str]) -> dict[str, Any]:
     objective = float(methods.sign * row.gain) + 0.0
     best = Best(q_bar, q_bar - 1, float(row.price), float(row.period), objective)
     m = methods.values.at(q_bar=float(q_bar), objective=objective)
-    details: dict[str, Any] = {"best": best}
+    details: dict[str, Any] = {"best": best, "_surface": Surface(methods.model.name, m)}
     if methods.analytic:
         at = closed_form.evaluate(methods.analytic, m, row.price, row.period, row.demand)
         details["breakdown"] = _terms({name: getattr(at, name) for name in methods.model.terms})
@@ -144,7 +149,9 @@ def _from_tape(verdict: Verdict) -> dict[str, Any]:
     tape, values = problems.tape, problems.replay(point)
     in_objective = {step for _, step in tape.gain_terms(through_names=False)}
     own = zip(tape.variables[2:], problems.declared(point)[2:, 0], strict=True)
+    m = methods.values.at(q_bar=sheet.q_bar[verdict.best])
     return {
+        "_surface": Surface(methods.model.name, m, problems, point),
         "breakdown": _terms(
             {
                 name: values[step]

@@ -1,5 +1,6 @@
 """What `optimize` returns."""
 
+import html
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
@@ -10,6 +11,7 @@ import pandas as pd
 
 from perishlot.models.scenario import Scenario
 from perishlot.solve.solvers import SolverInfo
+from perishlot.solve.surface import Surface
 
 CONSTRAINT_COLUMNS = ["constraint", "slack", "shadow_price", "active"]
 
@@ -54,13 +56,29 @@ class Result:
     seconds: dict[str, float] = field(default_factory=dict)
     iterations: int = 0
     scenario: Scenario
+    _surface: Surface | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that is strict JSON: what `perishlot solve --json` prints."""
-        return plain(vars(self) | {"scenario": self.scenario.to_dict() | {"model": self.model}})
+        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return plain(public | {"scenario": self.scenario.to_dict() | {"model": self.model}})
 
     def __repr__(self) -> str:
         return f"Result(status={self.status!r}, model={self.model!r}, best={self.best!r})"
+
+    def _repr_html_(self) -> str:
+        """For notebooks."""
+        title = html.escape(f"{self.scenario.name or self.model}: {self.status}")
+        answer = pd.DataFrame([self.best.to_dict()]).to_html(index=False) if self.best else ""
+        notes = [f"<li><b>Warning:</b> {html.escape(line)}</li>" for line in self.warnings]
+        notes += [f"<li>{html.escape(line)}</li>" for line in self.checks]
+        limits = self.constraints.to_html(index=False) if len(self.constraints) else ""
+        table = self.table.to_html(index=False, max_rows=30, na_rep="-")
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><b>{title}</b>{answer}'
+            f"<ul>{''.join(notes)}</ul>{limits}"
+            f"<details><summary>By lot size</summary>{table}</details></div>"
+        )
 
 
 def plain(value: Any) -> Any:

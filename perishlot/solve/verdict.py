@@ -141,8 +141,8 @@ class Verdict:
         unsolved = (status == Status.SKIPPED).any() or sweep.hidden_bound > self.answers.gain.max()
         if (sampled or unsolved) and self.status <= Status.LOCALLY_OPTIMAL:
             lines.append(
-                f"The NLP ran on {self.tried:,} of {self.count:,} values of q_bar: the best and a "
-                'spread of the rest. Set nlp_rows (--nlp-rows) to "all" to run it on each.'
+                f"{caveats.OF_THE_ROWS} {self.tried:,} of {self.count:,} values of q_bar: the best "
+                'and a spread of the rest. For all, set nlp_rows (--nlp-rows) to "all".'
             )
         if self.count > TABLE_ROWS:
             lines.append(

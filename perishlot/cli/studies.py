@@ -1,0 +1,75 @@
+"""`perishlot sensitivity` and `perishlot reproduce`."""
+
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from perishlot.cli import options
+from perishlot.cli.console import present, progress_bar
+from perishlot.models.errors import InputError, quote
+
+
+def sensitivity(
+    source: options.Source,
+    model: options.ModelName = None,
+    settings: options.Settings = None,
+    constraints: options.Constraints = None,
+    parameters: Annotated[
+        list[str] | None,
+        Option("--parameter", metavar="NAME", help="Change this one, not all. Repeatable."),
+    ] = None,
+    changes: Annotated[
+        str, Option(metavar="LIST", help="In percent, separated by commas.")
+    ] = "-75,-50,-25,25,50,75",
+    hold_q_bar: Annotated[bool, Option("--hold-q-bar", help="Keep the base's lot size.")] = False,
+    method: options.Method = None,
+    solver: options.Solver = None,
+    out: options.Out = None,
+    report: options.Report = None,
+    as_json: options.Json = False,
+) -> None:
+    """Re-optimise under changes of each parameter."""
+    scenario = options.scenario(source, model, settings, constraints)
+    options.check_outputs(out, report, source)
+    try:
+        fractions = [float(part.strip().removesuffix("%")) / 100 for part in changes.split(",")]
+    except ValueError:
+        raise InputError(f"--changes is {quote(changes)}. Write percentages, as -10,10.") from None
+
+    from perishlot.data.table_writer import write_table
+    from perishlot.report.sensitivity_view import document
+    from perishlot.solve.result import plain
+    from perishlot.solve.sensitivity import study
+
+    with progress_bar() as progress:
+        done = study(
+            scenario, parameters, fractions, hold_q_bar, progress, method=method, solver=solver
+        )
+    if out and done.base.best:
+        write_table(out, [done.table])
+    kept = ("status", "model", "best", "warnings", "solver")
+    data = {key: getattr(done.base, key) for key in kept} | {"table": done.table}
+    shown = document(done)
+    present(shown, plain(data) if as_json else None, report)
+    raise typer.Exit(0 if shown.is_good else 1)
+
+
+def reproduce(
+    tables: Annotated[
+        list[int] | None,
+        Option("--table", metavar="N", min=1, max=4, help="Show only this table. Repeatable."),
+    ] = None,
+    report: options.Report = None,
+    as_json: options.Json = False,
+) -> None:
+    """Show the paper's tables: printed, recomputed and corrected."""
+    options.check_outputs(None, report)
+
+    from perishlot import reproduction
+    from perishlot.report.reproduction_view import document
+
+    found = reproduction.reproduce()
+    present(
+        document(found, tables or list(found.tables)), found.to_dict() if as_json else None, report
+    )

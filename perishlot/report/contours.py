@@ -1,0 +1,85 @@
+"""The objective over price and period."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from perishlot.models.errors import InputError
+from perishlot.models.values import Array, Values
+from perishlot.report.plots import STAR, axes_or_new, legend_above, objective_label
+from perishlot.solve.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_POINTS = 160
+
+
+def plot_contours(result: Result, ax: "Axes | None" = None) -> "Axes":
+    """Contours at the best Q̄, with the optimum, any saddle, and the infeasible region hatched."""
+    from matplotlib import colormaps
+    from matplotlib.colors import BoundaryNorm
+    from matplotlib.patches import Patch
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    surface = result._surface
+    if surface is None:
+        raise InputError(
+            "This result has no surface to draw: it needs an answer from an NLP model."
+        )
+    ax, m, points = axes_or_new(ax), surface.values, result.stationary_points
+    saddles = pd.DataFrame(columns=["price", "period"], dtype=float)
+    if len(points):
+        saddles = points[(points.q_bar == m.q_bar) & (points.kind == "saddle")]
+        saddles = saddles[saddles.price.between(0, m.market_size / m.price_slope)]
+    prices, periods = _window(result, m, saddles)
+    objective, allowed = surface.over(prices[None, :], periods[:, None])
+    objective, allowed = np.broadcast_arrays(objective, allowed)
+
+    # Levels by rank, and closer towards the best: the objective runs off to infinity at the edges.
+    sign = 1 if result.sense == "maximize" else -1
+    ranks = [0.15, 0.3, 0.45, 0.6, 0.72, 0.82, 0.9, 0.95, 0.98, 0.995]
+    levels = np.unique(sign * np.nanquantile(sign * objective, ranks))
+    if len(levels) > 1:
+        colours = colormaps["YlGnBu" if sign > 0 else "YlGnBu_r"]
+        norm = BoundaryNorm(levels, colours.N, extend="both")
+        filled = ax.contourf(
+            prices, periods, objective, levels, cmap=colours, norm=norm, extend="both"
+        )
+        ax.figure.colorbar(filled, ax=ax, label=objective_label(result), format="{x:.4g}")
+    handles: list[Any] = []
+    if result.best:
+        handles += ax.plot(result.best.price, result.best.period, label="optimum", **STAR)
+    if len(saddles):
+        cross: dict[str, Any] = STAR | {"marker": "X", "ms": 9, "color": "black"}
+        handles += ax.plot(saddles.price, saddles.period, label="saddle", **cross)
+    if not allowed.all():
+        shade: dict[str, Any] = {"colors": [(1, 1, 1, 0.6)], "hatches": ["///"]}
+        ax.contourf(prices, periods, ~allowed, [0.5, 1.5], **shade).set_edgecolor("grey")
+        handles.append(Patch(facecolor="white", edgecolor="grey", hatch="///", label="infeasible"))
+    ax.set(xlabel=f"price (at q_bar = {m.q_bar:,.0f})", ylabel="period", yscale="log")
+    if periods[-1] / periods[0] < 1e3:
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_formatter(NullFormatter())
+    ax.locator_params(axis="x", nbins=5)
+    if handles:
+        legend_above(ax, handles)
+    return ax
+
+
+def _window(result: Result, m: Values, saddles: pd.DataFrame) -> tuple[Array, Array]:
+    """Prices and periods around the points to be marked."""
+    best = result.best
+    periods = [*saddles.period, *([best.period] if best else [])] or [1.0]
+    prices = [*saddles.price, *([best.price] if best else [])] or [0.0]
+    if hasattr(m, "max_demand"):
+        top = m.market_size / m.price_slope
+        reach = 2.5 * (top - min(prices)) or top
+        low, high = min(max(top - reach, 0.0), min(prices)), max(top - reach * 1e-3, *prices)
+    else:
+        low, high = (prices[0] / 2, prices[0] * 2) if prices[0] else (0.0, 1.0)
+    return np.linspace(low, high, _POINTS), np.geomspace(
+        min(periods) / 5, max(periods) * 5, _POINTS
+    )

@@ -1,0 +1,43 @@
+"""A document as one self-contained HTML page, with no script and nothing to fetch."""
+
+import base64
+import io
+import platform
+import warnings
+from importlib.metadata import version
+from importlib.resources import files
+
+import jinja2
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from perishlot.report.document import Document, Pairs, Plot
+from perishlot.report.text import cell
+
+_LIBRARIES = ("perishlot", "pyomo", "casadi", "numpy", "scipy", "pandas")
+
+
+def page(document: Document) -> str:
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters |= {"cell": cell, "kind": lambda s: type(s).__name__, "image": _image}
+    template = files("perishlot.report").joinpath("page.html").read_text("utf-8")
+    versions = [
+        *((name, version(name)) for name in _LIBRARIES),
+        ("Python", platform.python_version()),
+    ]
+    sections = [*document.sections, *document.appendix, Pairs("Versions", versions)]
+    return environment.from_string(template).render(document=document, sections=sections)
+
+
+def _image(plot: Plot) -> str:
+    # Text stays text in the SVG, so the browser finds a font for any script.
+    with (
+        mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "perishlot"}),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", message="Glyph .* missing")
+        figure = Figure(figsize=(5.4, plot.height), layout="constrained")
+        plot.draw(figure.subplots())
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format="svg", metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()

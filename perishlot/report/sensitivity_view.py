@@ -1,0 +1,82 @@
+"""A sensitivity study as a document."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from perishlot.report import solve_view
+from perishlot.report.document import Bullets, Document, Plot, Section, Table
+from perishlot.report.plots import plot_tornado
+from perishlot.report.text import cell
+from perishlot.solve.sensitivity import MEASURES, Study
+
+
+def methods_disagree(study: Study) -> bool:
+    return study.base.agree is False or (len(study.table) > 0 and not study.table.agree.all())
+
+
+def document(study: Study) -> Document:
+    base = study.base
+    if base.best is None:
+        return solve_view.document(base)
+    loud = ", BUT THE METHODS DISAGREE" if methods_disagree(study) else ""
+    title = f"Sensitivity of {solve_view.title(base)}{loud}"
+    return Document(title, not loud, list(_sections(study)), [solve_view.inputs(base.scenario)])
+
+
+def _signed(value: float, form: str) -> str:
+    return "-" if pd.isna(value) else "0" if abs(value) < 1e-9 else format(value, "+" + form)
+
+
+def _sections(study: Study) -> Iterator[Section]:
+    table = study.table
+    yield from solve_view.opening(study.base)
+    statuses = ", ".join(f"{n} {status}" for status, n in table.status.value_counts().items())
+    yield Bullets(
+        "How it was checked",
+        [
+            f"{len(table)} changes, each optimised anew with q_bar "
+            f"{'held' if study.holds_q_bar else 'free'}: {statuses}.",
+            f"The methods agree on {table.agree.sum()} of the {table.agree.count()} cross-checked.",
+            "A change scales the parameter. In the other columns + is a rise, even from below 0.",
+        ],
+    )
+    elasticities = table.groupby("parameter", sort=False)[["base_value", "elasticity"]].first()
+    ranked = elasticities.sort_values("elasticity", key=abs, ascending=False)
+    columns = {
+        "parameter": list(ranked.index),
+        "value": list(ranked.base_value),
+        "elasticity": [_signed(value, ".4g") for value in ranked.elasticity],
+    }
+    yield Table(
+        "Elasticities (% change of the objective for a 1% change)", columns, words=["parameter"]
+    )
+    yield Plot("The largest changes", partial(plot_tornado, table), 1.4 + 0.3 * len(ranked))
+    yield _changes(study)
+    marked = table[table.message != ""]
+    notes = [
+        f"{', '.join(f'{r.parameter} {r.change:+.0%}' for r in rows.itertuples())}: {message}"
+        for message, rows in marked.groupby("message", sort=False)
+    ]
+    if notes:
+        yield Bullets("Notes on the changes", notes, is_warning=True)
+
+
+def _changes(study: Study) -> Table:
+    table = study.table
+    columns = {
+        "parameter": table.parameter.where(table.parameter != table.parameter.shift(), "").tolist(),
+        "change": [f"{100 * change:+g}%" for change in table.change],
+        "value": [cell(value, 5) for value in table.value],
+    }
+    for name in MEASURES:
+        if name != "q_bar" and getattr(study.base.best, name):
+            columns[f"{name}\nin %"] = [_signed(x, ".4g") for x in table[f"{name}_percent"]]
+        else:
+            columns[f"{name}\nchange"] = [_signed(x, ".7g") for x in table[f"{name}_change"]]
+    if table.objective.isna().any():
+        columns["status"] = table.status.where(table.objective.isna(), "").tolist()
+    return Table(
+        "Changes in the optimum", columns, words=["parameter", "status"], expendable=["value"]
+    )

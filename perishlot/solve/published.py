@@ -1,0 +1,135 @@
+"""The paper's two six-step procedures, as its tables show that they were run.
+
+Their slips are kept on purpose. Nothing here feeds `optimize`.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from perishlot.models import decay, decay_cost, demand_profit, roots
+from perishlot.models.base import AnalyticModel
+from perishlot.models.errors import InputError
+from perishlot.models.scenario import Scenario, checked_number, model_of, values_of
+from perishlot.models.values import Array, Values
+from perishlot.solve import hessian
+from perishlot.solve.driver import optimize, require_scenario
+from perishlot.solve.q_range import q_bar_range
+from perishlot.solve.result import Best
+
+_MAX_VALUES = 2_000_000  # every row is kept
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Published:
+    """What the paper's procedure gives.
+
+    Attributes:
+        table: a row for each positive root: `q_bar`, `root`, `period`, `price`, `objective`,
+            `feasible` (within the bounds) and `paper_test`.
+        best: the best feasible row that passes the paper's test, or None.
+        loss: how much worse that is than the optimum of the same objective; infinite if the
+            objective is unbounded, and None without a `best`.
+    """
+
+    table: pd.DataFrame
+    best: Best | None
+    loss: float | None
+
+
+def as_published(scenario: Scenario, *, test_slope: float | None = None) -> Published:
+    """Run the paper's procedure (its sections 3.2 and 4.2) on a scenario.
+
+    Args:
+        scenario: of the model "decay-cost" or "demand-profit", without constraints.
+        test_slope: the price slope B to use in the convexity test alone. Table 1 uses 0.02
+            there, and 0.2 everywhere else.
+    """
+    require_scenario(scenario)
+    model, m = model_of(scenario), values_of(scenario)
+    if model not in (decay_cost.MODEL, demand_profit.MODEL) or scenario.constraints:
+        raise InputError(
+            "The paper has procedures only for decay-cost and demand-profit, unconstrained."
+        )
+    assert isinstance(model, AnalyticModel)
+    first, last = q_bar_range(model, m.at(decay_rate=0.0))  # Example 2 leaves θ out of Eq. 50
+    if last - first >= _MAX_VALUES:
+        raise InputError(f"q_bar has more than {_MAX_VALUES:,} values. Set max_q_bar.")
+    if test_slope is not None:
+        test_slope = checked_number("price_slope", test_slope)
+    table = rows(model, m.at(q_bar=np.arange(first, last + 1)), test_slope)
+    accepted = table[table.feasible & table.paper_test]
+    if accepted.empty:
+        return Published(table=table, best=None, loss=None)
+    row = accepted.loc[(model.sign * accepted.objective).idxmax()]
+    best = Best(
+        int(row.q_bar), int(row.q_bar) - 1, *map(float, row[["price", "period", "objective"]])
+    )
+    optimum = optimize(scenario.replace(max_q_bar=int(last)), "closed-form").best
+    loss = model.sign * (optimum.objective - best.objective) if optimum else np.inf
+    return Published(table=table, best=best, loss=loss)
+
+
+@np.errstate(all="ignore")
+def rows(model: AnalyticModel, m: Values, test_slope: float | None = None) -> pd.DataFrame:
+    """Steps 2 to 5."""
+    is_first = model is decay_cost.MODEL
+    parts = []
+    for number, period in enumerate([eq_30(m)] if is_first else eq_58(m), 1):
+        price = eq_29(m, period) if is_first else eq_57(m, period)
+        tested = _at(m.at(price_slope=test_slope or m.price_slope), price, period)
+        stack = hessian.matrices(*model.hessian(tested))
+        feasible = (price >= m.min_price) & (price <= m.max_price)
+        feasible &= (period >= m.min_period) & (period <= m.max_period)
+        columns = {
+            "q_bar": m.q_bar.astype(np.int64),
+            "root": number,
+            "period": period,
+            "price": price,
+            "objective": np.where(feasible, objective(model, m, price, period), np.nan),
+            "feasible": feasible,
+            "paper_test": hessian.paper_test(stack, price, period, model.sign),
+        }
+        parts.append(pd.DataFrame(columns)[(period > 0) & np.isfinite(period * price)])
+    return pd.concat(parts).sort_values(["q_bar", "root"], ignore_index=True)
+
+
+def _at(m: Values, price: Any, period: Any) -> Values:
+    return m.at(price=price, period=period, demand=m.market_size - m.price_slope * price)
+
+
+def objective(model: AnalyticModel, m: Values, price: Any, period: Any) -> Any:
+    """Eq. 20 or Eq. 48, with no regard to bounds."""
+    at = _at(m, price, period)
+    return model.objective(at.at(**{name: term(at) for name, term in model.terms.items()}))
+
+
+def eq_29(m: Values, period: Any) -> Any:
+    return (m.market_size - 2 * m.dispatch_cost / (m.waiting_cost * period**2)) / m.price_slope
+
+
+def eq_30(m: Values) -> Array:
+    """Its one positive root, with T³ as printed, where T⁶ belongs."""
+    k = decay.constants(m)
+    printed = [(k.k1 / k.u**2, 4), (k.k2 / k.u**3, 3), (-m.waiting_cost / 2, 1), (-k.c, 0)]
+    return roots.only_roots(printed, roots.largest_root(printed))
+
+
+def eq_57(m: Values, period: Any) -> Any:
+    """As printed: its last term is twice the right one."""
+    surplus = m.demand_growth * demand_profit.mean_stock(m) / (2 * m.price_slope)
+    return demand_profit.best_price(m, period) + surplus
+
+
+def eq_58(m: Values) -> list[Array]:
+    """Both roots of C·T² + B·T + A, the reverse of the printed order."""
+    a, slope, v, shipping = m.market_size, m.price_slope, m.demand_growth, m.shipping_cost
+    drift = v * (m.q_bar + 1) / (4 * demand_profit.growth(m))
+    eq_59 = m.dispatch_cost - slope * demand_profit.supply_cost(m) ** 2 / 4
+    eq_60 = -drift * demand_profit.supply_cost(m)
+    # Table 2 needs a 4 below the first term, which the printed Eq. 61 lacks.
+    eq_61 = a * drift / slope + shipping * drift + (a - slope * shipping) ** 2 / (4 * slope)
+    spread = np.sqrt(eq_60**2 - 4 * eq_61 * eq_59)
+    return [(-eq_60 + side * spread) / (2 * eq_61) for side in (1, -1)]
