@@ -58,7 +58,8 @@ def test_a_binding_constraint_gives_the_optimum_of_the_same_bound(method):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
-    ("text", "q_bar"), [("q_bar >= 30", 30), ("q_bar > 30", 31), ("Q == 4999", 5000)]
+    ("text", "q_bar"),
+    [("q_bar >= 30", 30), ("q_bar > 30", 31), ("Q == 4999", 5000), ("q_bar >= 2e5", 200_000)],
 )
 def test_the_search_goes_past_lemma_3(text, q_bar, method):
     result = constrained(text, base=COST, method=method)
@@ -264,7 +265,7 @@ def test_a_component_that_would_be_ignored_is_refused():
 
 def test_infeasible_rows_are_marked_and_the_rest_go_on():
     table = constrained("demand >= 1.5 * q_bar", nlp_rows="all").table.set_index("q_bar")
-    assert set(table.status[table.index > 13]) == {"locally_infeasible"}
+    assert set(table.status[table.index > 13]) == {"infeasible"}
     assert table.objective[table.index <= 13].notna().all()
 
 

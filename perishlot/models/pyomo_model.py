@@ -4,6 +4,7 @@ from numbers import Real
 from typing import Any
 
 import pyomo.core as pyo
+from pyomo.core.expr.numeric_expr import NPV_MinExpression
 
 from perishlot.models.base import DECISIONS, AnalyticModel, Formula
 from perishlot.models.errors import InputError, quote
@@ -43,8 +44,10 @@ def declare(scenario: Scenario, q_bar: Any) -> pyo.ConcreteModel:
         is_finite = high < float("inf")
         start = (low + high) / 2 if is_finite else max(2 * low, 1.0)
         m.add_component(name, pyo.Var(bounds=(low, high if is_finite else None), initialize=start))
-    if model.demand is None and values.min_demand == 0:
-        m.price.setub(m.market_size / m.price_slope)  # so that it follows the Params
+    if model.demand is None:
+        top = m.market_size / m.price_slope  # an expression, so that the bound follows the Params
+        capped = scenario.max_price is not None
+        m.price.setub(NPV_MinExpression((scenario.max_price, top)) if capped else top)
     return m
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.expr import RelationalExpression
 
 from perishlot.models import pyomo_model
 from perishlot.models.errors import InputError
@@ -40,6 +41,11 @@ class Family:
         self._singles: dict[int, Problems] = {}
         first = max(int(self.values.min_q_bar), model_of(scenario).q_bar_range[0])
         self.first = self._build(int(min(first, self.values.max_q_bar)))
+        self.possible = (1.0, np.inf)
+        if self.first.recording.tape.constraints and not self.reads_q_bar:
+            from perishlot.solve.intervals import possible_q_bars
+
+            self.possible = possible_q_bars(self.first.recording)
 
     def groups(self, q_bars: Array) -> Iterator[Group]:
         if not self.reads_q_bar:
@@ -63,9 +69,6 @@ class Family:
         )
         return Group(rows, problems, keeps_objective & within[0] & within[1])
 
-    def model(self, q_bar: int) -> pyo.ConcreteModel:
-        return self._extended(q_bar)[0]
-
     def _extended(self, q_bar: int) -> tuple[pyo.ConcreteModel, Recording | None]:
         m, original = pyomo_model.declare(self.scenario, q_bar), None
         with self._watching(m.q_bar):
@@ -73,7 +76,8 @@ class Family:
         if self.extend:
             original = translate(m)
             with self._watching(m.q_bar):
-                self.extend(m)
+                returned = self.extend(m)
+            _refuse_loose_constraints(m, returned)
             if not isinstance(m.component("q_bar"), pyo.Param) or pyo.value(m.q_bar) != q_bar:
                 raise InputError(
                     "extend must leave q_bar alone. To hold it, set min_q_bar and max_q_bar."
@@ -105,6 +109,20 @@ class Family:
             yield
         finally:
             q_bar.__class__ = plain
+
+
+def _refuse_loose_constraints(m: pyo.ConcreteModel, returned: Any) -> None:
+    """Pyomo ignores a comparison that is not a Constraint of the model."""
+    is_unattached = isinstance(returned, pyo.Constraint) and returned.parent_block() is None
+    loose = [
+        returned,
+        *(value for block in m.block_data_objects() for value in vars(block).values()),
+    ]
+    if is_unattached or any(isinstance(each, RelationalExpression) for each in loose):
+        raise InputError(
+            "extend made a constraint but did not add it to the model. Write it as "
+            "m.name = pyo.Constraint(expr=...)."
+        )
 
 
 def _objective_of(recording: Recording) -> object:

@@ -44,12 +44,14 @@ _TUNED = {
 }
 # IPOPT's cost per call dwarfs its cost per variable, so copies are solved side by side.
 _WIDTHS = (128, 16, 1)
-_MAX_ITERATIONS = {128: 80, 16: 120, 1: 400}
+_MAX_ITERATIONS = {128: 80, 16: 120, 1: 200}
+_PATIENCE = 24  # failures of single copies, after which the rest are given up
 _PENALTY = 1e4  # on violation, in scaled units; it keeps an infeasible copy from spoiling a call
 _ONE_AT_A_TIME = threading.Lock()  # MUMPS, the linear solver, is not thread-safe
 _OUTCOMES = {
     "Solve_Succeeded": Status.LOCALLY_OPTIMAL,
     "Solved_To_Acceptable_Level": Status.LOCALLY_OPTIMAL,
+    "Search_Direction_Becomes_Too_Small": Status.LOCALLY_OPTIMAL,  # as close as floats allow
     "Diverging_Iterates": Status.UNBOUNDED,
 }
 
@@ -70,15 +72,16 @@ class Ipopt:
     def descend(self, problems: Problems, starts: Array) -> Descent:
         count = len(problems)
         found = Descent(starts.copy(), np.full(count, Status.FAILED), np.zeros(count, dtype=int))
-        pending = np.arange(count)
+        pending, patience = np.arange(count), _PATIENCE
         for width in _WIDTHS:
             if len(pending) < width / 4:
                 continue
             for group in np.array_split(pending, -(-len(pending) // width) or 1):
-                if len(group):
+                if len(group) and patience:
                     padded = np.resize(group, width)
                     points, status, iterations = _call(problems.take(padded), starts[:, padded])
                     found.iterations[group] += iterations
+                    patience -= width == 1 and status == Status.FAILED
                     if status == Status.LOCALLY_OPTIMAL or width == 1:
                         found.points[:, group], found.status[group] = (
                             points[:, : len(group)],
@@ -103,7 +106,8 @@ def _call(problems: Problems, starts: Array) -> tuple[Array, Status, int]:
     low = np.where(
         in_logs & (shift == 0) & (low <= 0), np.minimum(high * DEMAND_FLOOR, starts), low
     )
-    violation = problems.assess(starts).violations
+    at = problems.assess(starts)
+    violation = at.violations * at.body_sizes / scales.constraints
     no_slack = np.zeros_like(violation)
     lower, upper = problems.constraint_lower, problems.constraint_upper
     # A slack that no bound needs is fixed at 0.

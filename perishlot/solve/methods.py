@@ -51,6 +51,11 @@ class Methods:
         self._solver_name = solver
         if method == "closed-form" and not self.uses_closed_form:
             raise InputError(f"The model {self.model.name} has no closed form. Use the method nlp.")
+        if extend is not None and not callable(extend):
+            raise InputError(
+                f"extend is {quote(extend)}, but must be a function of the Pyomo model. Text goes "
+                "in the scenario's constraints."
+            )
         if solver:
             _ = self.solver  # a missing one should fail before any work is done
 
@@ -100,7 +105,9 @@ class Methods:
                 closed = self._own_closed_form(sheet.q_bar[rows], group)
         closed = closed.where(applies, Rows.blank(len(rows)))
         is_bound = self.model.closed_form_is_global & (closed.status <= Status.INFEASIBLE)
-        blocked = nlp.plainly_infeasible(problems)
+        first, last = self.family.possible
+        blocked = (sheet.q_bar[rows] < first) | (sheet.q_bar[rows] > last)
+        blocked |= nlp.plainly_infeasible(problems)
         sheet.closed.put(rows, closed)
         sheet.bound[rows] = np.where(blocked, -np.inf, np.where(is_bound, closed.gain, np.inf))
         sheet.settled[rows] = ~blocked & self._stands(closed, group)

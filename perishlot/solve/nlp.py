@@ -64,6 +64,7 @@ def policy_rows(problems: Problems, points: Array, status: Array) -> Rows:
     return rows
 
 
+@np.errstate(all="ignore")
 def _multistart(problems: Problems, solver: Solver) -> Solutions:
     owner, first_points = starts.choose(problems)
     if solver.is_global:
@@ -78,7 +79,9 @@ def _multistart(problems: Problems, solver: Solver) -> Solutions:
     status = np.where(
         (status <= Status.LOCALLY_OPTIMAL) & ~feasible, Status.LOCALLY_INFEASIBLE, status
     )
-    diverged = (status == Status.UNBOUNDED) | (feasible & (at.gain > PRACTICALLY_INFINITE))
+    diverged = (status == Status.UNBOUNDED) & (feasible | solver.is_global)
+    diverged |= feasible & (at.gain > PRACTICALLY_INFINITE)
+    status[(status == Status.UNBOUNDED) & ~diverged] = Status.FAILED
     points, runs_away = _followed_outwards(copies, points, solver.tolerance)
     status = np.where(diverged | (runs_away & feasible), Status.UNBOUNDED, status)
 
@@ -87,7 +90,9 @@ def _multistart(problems: Problems, solver: Solver) -> Solutions:
     rows.gain[status > Status.UNBOUNDED] = -np.inf
     # Among starts without an answer, a verdict of infeasible says more than a breakdown.
     no_answer = -1e300 * status
-    best = best_of_each(owner, np.where(status > Status.UNBOUNDED, no_answer, rows.gain))
+    # What a point gains by leaning on the tolerance must not make it win.
+    merit = rows.gain - np.where(rows.answered, 100 * at.violation * at.size, 0.0)
+    best = best_of_each(owner, np.where(status > Status.UNBOUNDED, no_answer, merit))
     rows = rows.take(best)
     # A feasible point better than the solver's verdict shows that the solver broke down.
     seen = [copies.assess(p) for p in (first_points, points)]

@@ -4,7 +4,6 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import reduce
 from importlib.metadata import entry_points
 from typing import Any
 
@@ -16,21 +15,12 @@ from pyomo.common.tee import capture_output
 from perishlot.models.errors import InputError, quote
 from perishlot.models.values import Array
 from perishlot.solve.problem import Problems
+from perishlot.solve.pyomo_replay import PYOMO
 from perishlot.solve.rows import Status
 from perishlot.solve.scaling import Scales, scales_at
 from perishlot.solve.solvers import Descent, SolverInfo
-from perishlot.solve.tape import ARITHMETIC, FUNCTIONS, Operations, Tape
+from perishlot.solve.tape import Tape
 
-_PYOMO: Operations = {
-    **ARITHMETIC,
-    **{name: getattr(pyo, name) for name in FUNCTIONS},
-    "abs": abs,
-    "min": lambda *parts: reduce(lambda x, y: _extreme(x, y, -1), parts),
-    "max": lambda *parts: reduce(lambda x, y: _extreme(x, y, +1), parts),
-    "if": pyo.Expr_if,
-    "both": lambda first, second: pyo.Expr_if(first, second, False),
-    "opaque": lambda opaque, *operands: opaque.rebuilt(operands),
-}
 _INTERIOR_POINT = {"tol": 1e-10, "bound_relax_factor": 0, "mu_init": 1e-5, "bound_push": 1e-5}
 _OPTIONS: dict[str, dict[str, Any]] = {
     "ipopt": _INTERIOR_POINT,
@@ -94,7 +84,7 @@ class PyomoSolver:
         conditions = pyo.TerminationCondition
         try:
             with _silence():
-                m = _scaled_model(problem, start, scales)
+                m = _scaled_model(problem, start, scales, self.is_global)
                 options = _OPTIONS.get(self.family, {})
                 results = self.solver.solve(m, load_solutions=False, options=dict(options))
                 stopped = results.solver.termination_condition
@@ -135,19 +125,15 @@ def _silence() -> Iterator[None]:
         yield
 
 
-def _extreme(x: Any, y: Any, sign: int) -> Any:
-    if isinstance(x, float) and isinstance(y, float):
-        return max(x, y) if sign > 0 else min(x, y)
-    return (x + y + sign * abs(x - y)) / 2
-
-
 def _finite(bound: float) -> float | None:
     return float(bound) if np.isfinite(bound) else None
 
 
-def _scaled_model(problem: Problems, start: Array, scales: Scales) -> Any:
+def _scaled_model(problem: Problems, start: Array, scales: Scales, is_global: bool) -> Any:
     tape, scale = problem.tape, scales.variables[:, 0]
-    low, high = (side[:, 0] / scale for side in problem.search_box())
+    low, high = problem.search_box()
+    # A proof has to cover all that the bounds allow, not only the search box.
+    low, high = (side[:, 0] / scale for side in (problem.lower if is_global else low, high))
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(len(scale)))
     for i, variable in enumerate(tape.variables):
@@ -155,11 +141,12 @@ def _scaled_model(problem: Problems, start: Array, scales: Scales) -> Any:
         m.x[i].bounds = (_finite(low[i]), _finite(high[i]))
         m.x[i].set_value(float(start[i, 0] / scale[i]), skip_validation=True)
     point = [float(scale[i]) * m.x[i] for i in m.x]
-    values = tape.replay(point, problem.numbers[:, 0].tolist(), _PYOMO)
+    values = tape.replay(point, problem.numbers[:, 0].tolist(), PYOMO)
     m.loss = pyo.Objective(expr=values[tape.objective] * float(-tape.sign / scales.objective[0]))
     m.rows = pyo.ConstraintList()
     for i, constraint in enumerate(tape.constraints):
-        size = float(scales.constraints[i, 0])
+        # A global solver's tolerance is relative already, and dividing by a big M would loosen it.
+        size = min(float(scales.constraints[i, 0]), 1.0 if is_global else np.inf)
         lower, upper = problem.constraint_lower[i, 0], problem.constraint_upper[i, 0]
         if pyo.is_potentially_variable(values[constraint.body]):
             m.rows.add(

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.models.values import Array
-from perishlot.solve.problem import Problems
+from perishlot.solve.problem import Assessment, Problems
+
+_STEP = 1e-4
 
 
 class Scales(NamedTuple):
@@ -27,9 +29,26 @@ def scales_at(problems: Problems, point: Array) -> Scales:
     typical = np.where(width > 0, np.minimum(width, 1.0), 1.0)
     variables = np.where(problems.has_role("other"), np.maximum(abs(point), typical), variables)
     # At λ = 0 the terms that matter next to it have vanished, so look just beside it.
-    at = problems.assess(np.where(problems.has_role("demand") & (high > 0), variables, point))
+    point = np.where(problems.has_role("demand") & (high > 0), variables, point)
+    at = problems.assess(point)
 
     def usable(size: Array) -> Array:
         return np.where((size > 1e-100) & (size < 1e100), size, 1.0)
 
-    return Scales(variables, usable(at.size), usable(at.body_sizes))
+    return Scales(variables, usable(at.size), usable(_reach(problems, point, variables, at)))
+
+
+@np.errstate(all="ignore")
+def _reach(problems: Problems, point: Array, variables: Array, at: Assessment) -> Array:
+    """How far each constraint is from its bound, or how far a step can move it.
+
+    That can be far less than its size: where λ is a millionth of a, p hardly moves.
+    """
+    reach = np.fmin(
+        abs(at.bodies - problems.constraint_lower), abs(at.bodies - problems.constraint_upper)
+    )
+    for i in range(len(point)) if problems.tape.constraints else ():
+        moved = point.copy()
+        moved[i] -= _STEP * variables[i]
+        reach = np.fmax(reach, abs(problems.assess(moved).bodies - at.bodies) / _STEP)
+    return np.fmin(np.fmax(reach, 1e-5 * at.body_sizes), at.body_sizes)

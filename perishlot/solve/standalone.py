@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
+from pyomo.core.base.block import BlockData
 
+from perishlot.models.errors import InputError, quote
 from perishlot.solve import nlp
 from perishlot.solve.optimality import Findings, examine
 from perishlot.solve.problem import instances
@@ -43,6 +45,11 @@ def solve_model(model: Any, *, solver: str | None = None) -> ModelResult:
     The model is typically an edited `build_model`, or has several of those as blocks. Without
     an answer its variables keep their values.
     """
+    if not isinstance(model, BlockData):
+        raise InputError(
+            f"Expected a Pyomo model, but got {quote(model)}. Make one with build_model, or pass a "
+            "scenario to optimize."
+        )
     engine, recording = solver_named(solver), translate(model)
     tape, problem = recording.tape, instances(recording)
     found = nlp.solve(problem, engine)

@@ -19,18 +19,24 @@ _SPREAD = np.array([(0.5, 1.0), (0.15, 0.2), (0.85, 5.0), (0.15, 5.0), (0.85, 0.
 
 
 def choose(problems: Problems) -> tuple[Array, Array]:
-    """The instance that owns each start, and the starts."""
-    owners, starts = [], []
+    """The instance that owns each start, and the starts: every instance's best comes first."""
+    owners, starts, ranks = [], [], []
     for first in range(0, len(problems), _BLOCK):
         block = problems.take(slice(first, first + _BLOCK))
         points = np.stack(_candidates(block))
         # Those close to an earlier one would only repeat its solve.
         close = np.isclose(points[:, None], points, rtol=0.25, atol=0).all(axis=2)
         repeats = (close & np.tri(len(points), k=-1, dtype=bool)[:, :, None]).any(axis=1)
-        owner, which = np.nonzero(~repeats.T)
+        # One that is undefined, such as under log(p − 80), would spoil the call that it shares.
+        at = block.assess(points.swapaxes(0, 1), with_size=False)
+        useless = repeats | ~(at.gain > -PRACTICALLY_INFINITE) | ~np.isfinite(at.bodies).all(axis=0)
+        useless[0] &= ~useless.all(axis=0)
+        owner, which = np.nonzero(~useless.T)
         owners.append(first + owner)
         starts.append(points[which, :, owner].T)
-    return np.concatenate(owners), np.concatenate(starts, axis=1)
+        ranks.append(which)
+    order = np.argsort(np.concatenate(ranks), kind="stable")
+    return np.concatenate(owners)[order], np.concatenate(starts, axis=1)[:, order]
 
 
 def _candidates(problems: Problems) -> list[Array]:

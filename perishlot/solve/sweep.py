@@ -17,7 +17,7 @@ TABLE_ROWS = 10_000
 REBUILT_ROWS = 2_000  # how many models to build when each Q̄ needs its own
 _KEPT_BEST, _KEPT_SPREAD = 1_000, 7_000
 _CHUNK = 65_536
-_FIRST_WAVE = 8
+_FIRST_WAVE, _FURTHER_ROWS = 8, 32
 _CONSTRAINED_CHECKS = 3
 _ZOOMED_PEAKS, _ZOOM_POINTS = 3, 6
 _FARTHEST = 100_000
@@ -143,28 +143,39 @@ class Sweep:
         methods = self.methods
         if not (methods.analytic and methods.is_extended) or methods.values.max_q_bar < np.inf:
             return
-        farthest = min(max(64 * self.last, _FARTHEST), self.first + MAX_VALUES - 1)
-        while self._may_improve_beyond():
+        lowest, greatest = methods.family.possible
+        farthest = max(64 * self.last, _FARTHEST, 2 * lowest if lowest < MAX_VALUES else 0)
+        farthest = np.floor(min(farthest, self.first + MAX_VALUES - 1, greatest))
+        # What a callback that reads Q̄ does further on is anyone's guess.
+        self.is_cut_short = methods.reads_q_bar
+        while self.last + 1 <= greatest and self._may_improve_beyond():
             if self.last >= farthest:
-                self.is_cut_short = self.sheet.bound[-1] > -np.inf
+                self.is_cut_short = True
                 return
             has_answer = self.sheet.answers().answered.any()
-            start, self.last = self.last + 1, min(self.last * (2 if has_answer else 8), farthest)
-            self._scan(start, self.last, REBUILT_ROWS if has_answer else REBUILT_ROWS // 10)
-            self._search(self.nlp_rows if has_answer else min(self.nlp_rows, 2 * _FIRST_WAVE))
+            last = min(self.last * (2 if has_answer else 8), farthest)
+            try:
+                self._scan(self.last + 1, last, REBUILT_ROWS if has_answer else REBUILT_ROWS // 10)
+            except LookupError:  # the callback's table of lot sizes ends here
+                return
+            self.last = last
+            self._search(min(self.nlp_rows, _FURTHER_ROWS))
 
     def _may_improve_beyond(self) -> bool:
-        assert self.methods.analytic
-        answers = self.sheet.answers()
+        methods, answers = self.methods, self.sheet.answers()
+        assert methods.analytic
         best = best_row(answers)
         if not answers.answered[best]:
             return answers.status[best] != Status.UNBOUNDED
-        if not self.methods.analytic.limit_is_proved:
+        if not methods.analytic.limit_is_proved:
             return False
-        next_row = self.methods.classify(np.array([self.last + 1])).closed
-        if next_row.status[0] == Status.SKIPPED or self.methods.objective_changed:
+        if methods.reads_q_bar and self.last == self.default_last:
+            return True  # a discount may start just past the lemma's bound
+        if methods.objective_changed or not methods.uses_closed_form:
             return self.sheet.q_bar[best] == self.last
-        return next_row.gain[0] > answers.gain[best]
+        return (
+            self.sheet.closed.gain[-1] > answers.gain[best] or self.sheet.q_bar[best] == self.last
+        )
 
     def _cross_check(self) -> None:
         """Run the NLP on rows that the closed form answered: the best, and a spread of the rest."""

@@ -106,26 +106,38 @@ class Tape(NamedTuple):
         return values
 
     def sizes(self, values: list[Any]) -> list[Any]:
-        """How large each step would be if nothing in it cancelled: the yardstick for tolerances."""
+        """The yardstick for each step's tolerance: the size of its terms before they cancel.
+
+        A cancellation carries into a product to first order only, so (p − 60)⁴ is small near 60.
+        """
         sizes: list[Any] = []
+        is_exact: list[bool] = []  # it has no continuous variable in it
+
+        def factor(i: int) -> tuple[Any, Any]:
+            """An operand's value, kept clear of 0, and its size."""
+            value = np.abs(values[i])
+            return (value, value) if is_exact[i] else (np.maximum(value, 1e-3 * sizes[i]), sizes[i])
+
         for (operation, operands, detail), value in zip(self.steps, values, strict=True):
-            parts = [sizes[i] for i in operands]
+            variable = self.variables[detail] if operation == "variable" else None
             if operation in ("sum", "negate", "abs"):
-                size = sum(parts)
+                size = sum(sizes[i] for i in operands)
             elif operation == "multiply":
-                size = parts[0] * parts[1]
+                (a, size_a), (b, size_b) = map(factor, operands)
+                size = np.maximum(a * size_b, b * size_a)
             elif operation == "divide":
-                size = parts[0] / np.abs(values[operands[1]])
+                size = factor(operands[0])[1] / np.abs(values[operands[1]])
             elif operation == "power":
-                exponent = values[operands[1]]
-                size = np.where(exponent > 0, parts[0] ** exponent, np.abs(value))
+                (base, size_base), exponent = factor(operands[0]), values[operands[1]]
+                size = np.where(exponent >= 1, base ** (exponent - 1) * size_base, np.abs(value))
             elif operation in ("log", "log10", "sin", "cos") or (
-                operation == "variable" and self.variables[detail].role == "other"
+                variable and variable.role == "other"
             ):
                 size = np.maximum(np.abs(value), 1.0)  # these pass through 0 in ordinary use
             else:
                 size = np.abs(value)
             sizes.append(size)
+            is_exact.append(variable.integer if variable else all(is_exact[i] for i in operands))
         return sizes
 
     def gain_terms(self, *, through_names: bool = True) -> list[tuple[int, int]]:

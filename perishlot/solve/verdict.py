@@ -50,7 +50,12 @@ class Verdict:
 
     def _without_solution(self) -> tuple[Status, str]:
         methods, sweep = self.methods, self.sweep
-        proved = self.ceiling == -np.inf
+        # The lemma's range may be proved infeasible, though what lies beyond was only sampled.
+        in_range = self.sheet.q_bar <= sweep.default_last
+        proved = (self.answers.status[in_range] == Status.INFEASIBLE).all()
+        proved &= in_range.sum() == sweep.default_last - sweep.first + 1
+        last = sweep.default_last if proved and self.ceiling > -np.inf else sweep.last
+        proved |= self.ceiling == -np.inf
         if not proved and not is_infeasible(self.answers.status[self.sheet.tried]).any():
             message = (
                 "The solver broke down on every row. Tighten the bounds, or try another solver."
@@ -63,18 +68,13 @@ class Verdict:
                 else ("No solution: the objective is undefined wherever it was tried. Check it.")
             )
             return Status.INFEASIBLE if proved else Status.LOCALLY_INFEASIBLE, message
-        if not proved and not methods.reads_q_bar:
-            from perishlot.solve.infeasibility import is_provably_infeasible
-
-            m = methods.family.model(int(sweep.first))
-            proved = is_provably_infeasible(m, (sweep.first, sweep.last))
         groups = methods.family.groups(self.sheet.q_bar)
         names = dict.fromkeys(c.name for g in groups for c in g.problems.tape.constraints)
         listed = "; ".join([*names][:10]) or "the bounds set in extend"
-        where = f"for q_bar from {sweep.first:,.0f} to {sweep.last:,.0f}"
+        where = f"for q_bar from {sweep.first:,.0f} to {last:,.0f}"
         if proved:
             message = f"No policy meets the bounds and these constraints {where}: {listed}."
-            return Status.INFEASIBLE, f"{message} Relax one of them, or the range of q_bar."
+            return Status.INFEASIBLE, f"{message} Relax one, or set min_q_bar and max_q_bar."
         return Status.LOCALLY_INFEASIBLE, (
             f"A local search found no policy that meets the bounds and these constraints {where}: "
             f"{listed}. That is no proof. Relax one of them, or try the solver scip_direct."
