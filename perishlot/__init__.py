@@ -17,13 +17,17 @@ if TYPE_CHECKING:
     from perishlot.report.plots import plot_breakdown as plot_breakdown
     from perishlot.report.plots import plot_objective as plot_objective
     from perishlot.report.plots import plot_tornado as plot_tornado
+    from perishlot.report.policy_view import plot_stock as plot_stock
     from perishlot.reproduction import reproduce as reproduce
     from perishlot.solve.batch import optimize_batch as optimize_batch
     from perishlot.solve.batch import scenario_grid as scenario_grid
     from perishlot.solve.driver import optimize as optimize
+    from perishlot.solve.evaluation import evaluate as evaluate
     from perishlot.solve.published import as_published as as_published
+    from perishlot.solve.regret import regret as regret
     from perishlot.solve.result import Result as Result
     from perishlot.solve.sensitivity import sensitivity as sensitivity
+    from perishlot.solve.simulation import simulate as simulate
     from perishlot.solve.standalone import solve_model as solve_model
 
 __version__ = "0.1.0"
@@ -35,6 +39,7 @@ _HOMES = {
     "Scenario": "models.scenario",
     "as_published": "solve.published",
     "build_model": "models.pyomo_model",
+    "evaluate": "solve.evaluation",
     "example": "data.scenario_files",
     "load_scenario": "data.scenario_files",
     "optimize": "solve.driver",
@@ -42,10 +47,13 @@ _HOMES = {
     "plot_breakdown": "report.plots",
     "plot_contours": "report.contours",
     "plot_objective": "report.plots",
+    "plot_stock": "report.policy_view",
     "plot_tornado": "report.plots",
+    "regret": "solve.regret",
     "reproduce": "reproduction",
     "scenario_grid": "solve.batch",
     "sensitivity": "solve.sensitivity",
+    "simulate": "solve.simulation",
     "solve_model": "solve.standalone",
 }
 __all__ = list(_HOMES)

@@ -13,7 +13,7 @@ from perishlot.data.table_formats import table_format
 from perishlot.data.table_reader import ScenarioTable
 from perishlot.data.table_writer import check_capacity, write_table
 from perishlot.models.errors import InputError
-from perishlot.solve.batch import beside, chunks, for_columns
+from perishlot.solve.batch import beside, chunks, for_table
 from perishlot.solve.batch_rows import FAULT, REMARK, Job, solve_chunk
 from perishlot.solve.sweep import Progress
 from perishlot.solve.workers import Done, Workers
@@ -56,7 +56,7 @@ def solve_file(
     remark: Callable[[str], object],
 ) -> Summary:
     """`options` are the user's choices that a resumed run has to repeat."""
-    job = for_columns(job, table.columns)
+    job = for_table(job, table.columns, table.models)
     check_capacity(out, table.count, len(table.names) + len(job.columns))
     for notice in (*table.grid.notices, *table.columns.notices):
         remark(notice)

@@ -47,3 +47,30 @@ def random_fields(seed, zeros=False):
         optional = [name for name in fields if name.endswith("_cost") or name.startswith("decay")]
         fields |= {name: 0.0 for name in optional if rng.random() < 0.2}
     return fields
+
+
+def small_system(seed):
+    """Fields for the exact model with a few orders a dispatch, and a policy for them."""
+    rng = np.random.default_rng(seed)
+    fields = {
+        "model": "exact",
+        "market_size": rng.uniform(8, 40),
+        "decay_slope": rng.choice([0, rng.uniform(0, 0.6)]),
+        "decay_rate": rng.choice([0, rng.uniform(0, 0.5)]),
+        "demand_growth": rng.choice([0, rng.uniform(-1, 0), rng.uniform(0, 0.2)]),
+        "order_cost": rng.uniform(10, 80),
+        "unit_cost": rng.uniform(10, 40),
+        "dispatch_cost": rng.uniform(3, 30),
+        "shipping_cost": rng.uniform(0, 5),
+        "holding_cost": rng.uniform(2, 8),
+        "waiting_cost": rng.uniform(15, 60),
+    }
+    fields["price_slope"] = fields["market_size"] / 100
+    has_limit = fields["demand_growth"] < 0 or rng.random() < 0.4
+    policy = {
+        "price": rng.uniform(40, 85),
+        "period": rng.uniform(0.1, 0.8),
+        "order_quantity": int(rng.integers(0, 25)),
+        "max_dispatches": int(rng.integers(1, 12)) if has_limit else None,
+    }
+    return fields, policy

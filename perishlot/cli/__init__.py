@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from perishlot import __version__
-from perishlot.cli import batch, solve, studies
+from perishlot.cli import batch, policies, solve, studies
 from perishlot.cli.console import complain
 from perishlot.models.errors import InputError
 
@@ -21,6 +21,8 @@ app.command()(solve.example)
 app.command()(batch.batch)
 app.command()(studies.sensitivity)
 app.command()(studies.reproduce)
+app.command()(policies.evaluate)
+app.command()(policies.simulate)
 
 
 def _print_version(asked: bool) -> None:

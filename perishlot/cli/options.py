@@ -19,8 +19,8 @@ ModelName = Annotated[
     Option(
         "--model",
         metavar="NAME",
-        help="decay-cost, decay-profit or demand-profit; or FILE.py, which is run, for the Model "
-        "that it defines.",
+        help="decay-cost, decay-profit, demand-profit or exact; or FILE.py, which is run, for "
+        "the Model that it defines.",
     ),
 ]
 Settings = Annotated[

@@ -19,6 +19,9 @@ def solve(
         str | None,
         typer.Option(metavar="N|all", help="Values of q_bar to run the NLP on (default 200)."),
     ] = None,
+    with_regret: Annotated[
+        bool, typer.Option("--regret", help="Compare with the exact model's optimum.")
+    ] = False,
     out: options.Out = None,
     report: options.Report = None,
     as_json: options.Json = False,
@@ -31,13 +34,20 @@ def solve(
     from perishlot.report.solve_view import document
     from perishlot.solve.driver import optimize
 
+    if with_regret:
+        from perishlot.report.policy_view import regret_sections
+        from perishlot.solve.regret import as_exact, regret
+
+        as_exact(scenario)  # to refuse it before the work, not after
     rows: Any = int(nlp_rows) if nlp_rows and nlp_rows.isdecimal() else nlp_rows
     with progress_bar() as progress:
         result = optimize(scenario, method, solver=solver, nlp_rows=rows, progress=progress)
+        lost = regret(result, progress=progress) if with_regret and result.best else None
     if out:
         write_table(out, [result.table])
-    shown = document(result)
-    present(shown, result.to_dict() if as_json else None, report)
+    shown = document(result, list(regret_sections(lost)) if lost else [])
+    extra = {"regret": lost and lost.to_dict()} if with_regret else {}
+    present(shown, result.to_dict() | extra if as_json else None, report)
     raise typer.Exit(0 if shown.is_good else 1)
 
 

@@ -6,7 +6,7 @@ import traceback
 from contextlib import redirect_stdout
 from pathlib import Path
 
-from perishlot.models.base import AnalyticModel, Model
+from perishlot.models.base import BundledModel, Model
 from perishlot.models.errors import InputError
 
 
@@ -22,7 +22,7 @@ def load_model(path: str) -> Model:
     models = {
         value
         for value in names.values()
-        if isinstance(value, Model) and not isinstance(value, AnalyticModel)
+        if isinstance(value, Model) and not isinstance(value, BundledModel)
     }
     if len(models) != 1:
         raise InputError(f"{path}: it defines {len(models)} perishlot.Model objects. Define one.")

@@ -12,6 +12,7 @@ from perishlot.models.fields import PARAMETERS
 from perishlot.models.values import Array, Values
 
 Formula = Callable[[Any], Any]
+NOT_AN_NLP = "is computed by a search of its own, with no closed form and no NLP"
 DECISIONS = ("price", "period", "q_bar", "order_quantity", "demand", "objective")
 
 
@@ -86,15 +87,32 @@ Flagged = Iterable[tuple[Any, str]]  # (where it holds, what to say)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class AnalyticModel(Model):
-    """A bundled model, whose hand-derived mathematics works on whole arrays of rows."""
-
-    q_bar_range: tuple[int, int] = (1, 1)  # `q_bar_limit` gives the end
-    closed_form_is_global: bool = True
+class BundledModel(Model):
+    q_bar_range: tuple[int, int] = (1, 1)  # the end is worked out for each scenario
     uses: tuple[str, ...]
-    """The parameters in its objective."""
+    """The fields that it takes into account, bounds apart."""
     needs: Callable[[Mapping[str, Any]], Flagged] = lambda fields: ()
     """Rules of its own on the scenario's fields."""
+
+
+def _no_formula(m: Any) -> Any:
+    raise InputError(
+        f"The model {m.name} {NOT_AN_NLP}, so it has no Pyomo model. Use decay-profit."
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SystemModel(BundledModel):
+    """A model whose objective is computed, not written as a formula. It has its own search."""
+
+    objective: Formula = _no_formula
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class AnalyticModel(BundledModel):
+    """A model whose hand-derived mathematics works on whole arrays of rows."""
+
+    closed_form_is_global: bool = True
     q_bar_limit: Callable[[Values], Array]
     limit_source: str
     limit_is_proved: bool

@@ -34,8 +34,8 @@ def caveats(m: Values) -> Flagged:
     yield (
         (m.min_price < m.max_price) & (m.demand < m.market_size / 4),
         "decay-cost has no revenue, so it cuts cost by pricing demand away: this answer serves "
-        "under a quarter of the market. Use the model decay-profit, or fix the price with "
-        "min_price and max_price.",
+        "under a quarter of the market. Use the model decay-profit or exact, or fix the price "
+        "with min_price and max_price. --regret shows what this policy really earns.",
     )
 
 

@@ -16,6 +16,8 @@ from perishlot.models.base import (
 )
 from perishlot.models.values import Array, Values, demand_at, exp
 
+_WAY_OUT = "The model exact has no such flaw, and --regret shows what this policy really earns."
+
 
 def growth(m: Any) -> Any:
     """e = exp(v·t)."""
@@ -113,12 +115,13 @@ def caveats(m: Values) -> Flagged:
     yield (
         sales(m) <= 1e-9 * m.demand,
         "This answer is an artefact of Eq. 48: its sales, λ + v·n, are zero or negative. "
-        "Lower max_price or max_q_bar until they are positive.",
+        "Lower max_price or max_q_bar until they are positive. " + _WAY_OUT,
     )
     yield (
         (m.period >= m.max_period) & (m.min_period < m.max_period) & (m.revenue > m.shipping),
         "The period is at max_period, an artefact of Eq. 48: its revenue keeps a factor T too "
-        "many, so a longer period always looks better. Set max_period to the period you would run.",
+        "many, so a longer period always looks better. Set it to the period you would run. "
+        + _WAY_OUT,
     )
     # TP has a term in n. If some allowed policy makes it positive, no Q̄ is large enough.
     price = np.where(m.demand_growth > 0, m.max_price, m.min_price)
@@ -128,7 +131,7 @@ def caveats(m: Values) -> Flagged:
         (m.max_q_bar == np.inf)
         & (per_stock > m.unit_cost * (m.demand_growth + m.decay_rate) + m.holding_cost),
         "Eq. 50 is no true bound here: beyond it, Eq. 48 rises with q_bar for ever, an artefact "
-        "of the formula. Set max_q_bar to the largest lot you would order.",
+        "of the formula. Set max_q_bar to the largest lot you would order. " + _WAY_OUT,
     )
 
 

@@ -44,10 +44,14 @@ BOUNDS = {
     "min_q_bar": Field(None, "smallest lot size plus one", "count"),
     "max_q_bar": Field(None, "largest lot size plus one", "count"),
 }
-FIELDS = PARAMETERS | BOUNDS
+RULES = {
+    "shelf_life": Field(None, "age by which a cycle must end", "positive"),
+    "max_waste_share": Field(None, "largest share of purchases spoiled or discarded", "share"),
+}
+FIELDS = PARAMETERS | BOUNDS | RULES
 TEXT_FIELDS = ("model", "name", "constraints")
 DEFAULT_TO_ZERO = ("decay_slope", "decay_rate", "demand_growth")
-RATES = ("decay_slope", "decay_rate", "demand_growth")  # which may be written as percentages
+RATES = ("decay_slope", "decay_rate", "demand_growth", "max_waste_share")  # may be in percent
 SYMBOLS = {field.symbol: name for name, field in FIELDS.items() if field.symbol}
 SYMBOLS["θ"] = "decay_rate"
 

@@ -5,11 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from perishlot.models import decay_cost, decay_profit, demand_profit
-from perishlot.models.base import AnalyticModel, Flagged, Model
-from perishlot.models.fields import DEFAULT_TO_ZERO, FIELDS, joint_rules
+from perishlot.models import decay_cost, decay_profit, demand_profit, exact
+from perishlot.models.base import NOT_AN_NLP, BundledModel, Flagged, Model, SystemModel
+from perishlot.models.errors import InputError
+from perishlot.models.fields import DEFAULT_TO_ZERO, FIELDS, PARAMETERS, RULES, joint_rules
 
-MODELS = {module.MODEL.name: module.MODEL for module in (decay_cost, decay_profit, demand_profit)}
+MODELS: dict[str, BundledModel] = {
+    module.MODEL.name: module.MODEL for module in (decay_cost, decay_profit, demand_profit, exact)
+}
+_NEUTRAL = dict.fromkeys(PARAMETERS, 0.0) | {"shelf_life": np.inf, "max_waste_share": 1.0}
+_OPTIONAL = (*DEFAULT_TO_ZERO, "reference_age", *RULES)
 
 
 def model_named(name: str) -> Model | None:
@@ -21,8 +26,8 @@ def required_fields(model: Model | None) -> tuple[str, ...]:
     if model is None:
         needed = [required_fields(each) for each in MODELS.values()]
         return tuple(name for name in needed[0] if all(name in each for each in needed))
-    if isinstance(model, AnalyticModel):
-        return tuple(n for n in model.uses if n not in (*DEFAULT_TO_ZERO, "reference_age"))
+    if isinstance(model, BundledModel):
+        return tuple(n for n in model.uses if n not in _OPTIONAL)
     return () if model.demand else ("market_size", "price_slope")
 
 
@@ -35,20 +40,32 @@ def missing_field(name: str) -> str:
 def scenario_rules(model: Model | None, fields: Mapping[str, Any]) -> Flagged:
     """The rules across fields, as message templates. NaN means not given."""
     yield from joint_rules(fields)
-    if isinstance(model, AnalyticModel):
+    if isinstance(model, BundledModel):
         yield from model.needs(fields)
 
 
 def ignored_fields(model: Model, m: Any) -> Flagged:
-    """A warning for each parameter that is set but is not in the model."""
-    if not isinstance(model, AnalyticModel):
-        return
-    for name, field in FIELDS.items():
-        if field.symbol and name not in model.uses:
-            users = " or ".join(other.name for other in MODELS.values() if name in other.uses)
+    """A warning for each field that is set but is not in the model."""
+    uses = model.uses if isinstance(model, BundledModel) else PARAMETERS
+    for name, neutral in _NEUTRAL.items():
+        if name not in uses:
+            symbol = f" ({FIELDS[name].symbol})" if FIELDS[name].symbol else ""
+            *others, last = (other.name for other in MODELS.values() if name in other.uses)
+            users = f"{', '.join(others)} or {last}" if others else last
             mix_up = " The paper's b in its second scenario is price_slope (B)."
             yield (
-                np.not_equal(getattr(m, name), 0),
-                f"{model.name} ignores {name} ({field.symbol}). Leave it out, or use the model "
+                np.not_equal(getattr(m, name), neutral),
+                f"{model.name} ignores {name}{symbol}. Leave it out, or use the model "
                 f"{users}.{mix_up if name == 'decay_slope' else ''}",
+            )
+
+
+def refuse_options(model: Model | None, **options: object) -> None:
+    """A model with its own search takes none of the options of the two methods."""
+    if isinstance(model, SystemModel):
+        given = [name for name, value in options.items() if value not in (None, ())]
+        if given:
+            raise InputError(
+                f"The model {model.name} {NOT_AN_NLP}, so it cannot take {' or '.join(given)}. "
+                "Leave that out. It does take the bounds, shelf_life and max_waste_share."
             )

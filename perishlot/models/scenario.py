@@ -21,6 +21,7 @@ from perishlot.models.registry import (
     MODELS,
     missing_field,
     model_named,
+    refuse_options,
     required_fields,
     scenario_rules,
 )
@@ -43,7 +44,8 @@ class Scenario(BaseModel):
     Raises `InputError`, with every fault at once, when the fields are not valid.
 
     Attributes:
-        model: "decay-cost" (Eq. 20), "decay-profit", "demand-profit" (Eq. 48), or a `Model`.
+        model: "decay-cost" (Eq. 20), "decay-profit", "demand-profit" (Eq. 48), "exact",
+            or a `Model`.
         market_size: a, the demand rate at price 0.
         price_slope: B, in λ = a − B·p.
         decay_slope: b; the decay rate at age t is b·t.
@@ -56,6 +58,8 @@ class Scenario(BaseModel):
         shipping_cost: C_D, per unit shipped.
         holding_cost: h, per unit in stock and unit of time.
         waiting_cost: w, per unit waiting to ship and unit of time.
+        shelf_life: L, the age by which a cycle of the exact model must end.
+        max_waste_share: the most that the exact model may let spoil or discard, of what it buys.
         constraints: comparisons as text, such as "demand * period <= 0.8".
     """
 
@@ -81,6 +85,8 @@ class Scenario(BaseModel):
     max_period: float | None = None
     min_q_bar: int | None = None
     max_q_bar: int | None = None
+    shelf_life: float | None = None
+    max_waste_share: float | None = None
     constraints: tuple[str, ...] = ()
 
     def __init__(self, /, **fields: Any) -> None:
@@ -100,6 +106,14 @@ class Scenario(BaseModel):
 
     def __repr__(self) -> str:
         return f"Scenario({', '.join(f'{k}={v!r}' for k, v in self.to_dict().items())})"
+
+
+def require_scenario(scenario: object) -> None:
+    if not isinstance(scenario, Scenario):
+        raise InputError(
+            f"Expected a Scenario, but got {quote(scenario)}. Make one with Scenario(...), "
+            "load_scenario(path) or example(name)."
+        )
 
 
 def model_of(scenario: Scenario) -> Model:
@@ -172,7 +186,11 @@ def _checked(raw: Mapping[str, Any]) -> dict[str, Any]:
         if broken and not any(fault.split()[0] == message.split()[0] for fault in faults)
     ]
     texts = _checked_texts(given, faults)
-    faults += constraint_faults(texts, model) if model else []
+    try:
+        refuse_options(model, constraints=texts)
+        faults += constraint_faults(texts, model) if model else []
+    except InputError as error:
+        faults += error.faults
     if faults or model is None:
         raise InputError(*faults)
     return fields | {"model": _as_field(model), "constraints": texts}

@@ -39,6 +39,7 @@ def values_from(fields: Mapping[str, Any], *, linear_demand: bool = True) -> Val
     m.min_price, m.max_price = given("min_price", 0.0), given("max_price", np.inf)
     m.min_period, m.max_period = given("min_period", 0.0), given("max_period", np.inf)
     m.min_q_bar, m.max_q_bar = given("min_q_bar", 1.0), given("max_q_bar", np.inf)
+    m.shelf_life, m.max_waste_share = given("shelf_life", np.inf), given("max_waste_share", 1.0)
     if linear_demand:
         m.max_price = np.minimum(m.max_price, m.market_size / m.price_slope)
         m.min_demand, m.max_demand = demand_at(m, m.max_price), demand_at(m, m.min_price)

@@ -63,16 +63,14 @@ def plot_objective(result: Result, ax: "Axes | None" = None) -> "Axes":
     from matplotlib.ticker import MaxNLocator
 
     ax, table, handles = axes_or_new(ax), result.table, []
-    curve = (
-        table.closed_form_objective if result.solver or result.agree is None else table.objective
-    )
+    curve = table.closed_form_objective
     solved = table.dropna(subset="nlp_objective")
     if curve.notna().any():
         is_bound = len(result.constraints) > 0
         label = "closed-form bound" if is_bound else "closed form"
         handles += ax.plot(table.q_bar, curve, color=BLUE, label=label)
     elif solved.empty:
-        handles += ax.plot(table.q_bar, table.objective, color=BLUE, label="best found")
+        handles += ax.plot(table.q_bar, table.objective, "o", color=BLUE, label="best found")
     if len(solved):
         size = 5 if len(solved) < 60 else 2.5
         handles += ax.plot(

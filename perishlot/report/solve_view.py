@@ -1,6 +1,6 @@
 """A `Result` as a document: the answer, its checks, its parts, and a short table."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -28,6 +28,8 @@ def answer(result: Result) -> list[tuple[str, Any]]:
         return []
     fields = result.best.to_dict()
     fields[objective_label(result)] = fields.pop("objective")
+    if fields.get("max_dispatches", 0) is None:
+        fields["max_dispatches"] = "none"
     return [*fields.items(), *result.variables.items()]
 
 
@@ -82,16 +84,18 @@ def opening(result: Result) -> Iterator[Section]:
         yield Bullets("Warnings", result.warnings, is_warning=True)
 
 
-def document(result: Result) -> Document:
+def document(result: Result, after_answer: Sequence[Section] = ()) -> Document:
     is_good = result.best is not None and result.agree is not False
     loud = ", BUT THE METHODS DISAGREE" if result.agree is False else ""
     return Document(
-        title(result) + loud, is_good, list(_sections(result)), [inputs(result.scenario)]
+        title(result) + loud,
+        is_good,
+        [*opening(result), *after_answer, *_sections(result)],
+        [inputs(result.scenario)],
     )
 
 
 def _sections(result: Result) -> Iterator[Section]:
-    yield from opening(result)
     yield Bullets("How it was checked", checks(result))
     if len(result.constraints):
         cost = result.constraint_cost
@@ -115,6 +119,7 @@ def _by_q_bar(result: Result, best: int) -> Table:
         "price": shown.price.tolist(),
         "period": [cell(period, 5) for period in shown.period],
         "objective": shown.objective.tolist(),
+        "max_dispatches": shown.get("max_dispatches", shown.gap * np.nan).tolist(),
         "gap": [cell(gap, 1) for gap in shown.gap],
         "agree": shown.agree.tolist(),
         "hessian": shown.hessian.tolist(),

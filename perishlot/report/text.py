@@ -28,4 +28,4 @@ def cell(value: Any, digits: int = 7) -> str:
 
 def objective_name(model: str, sense: str) -> str:
     named = "cost" if sense == "minimize" else "profit"
-    return named if model.endswith(named) else "objective"
+    return named if model.endswith(named) or model == "exact" else "objective"

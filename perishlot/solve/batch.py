@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from perishlot.models.base import SystemModel
 from perishlot.models.columns import MAX_ROWS, Columns, check_row_count, identify
 from perishlot.models.errors import InputError, quote
-from perishlot.models.scenario import Scenario, checked_fields, overridden
+from perishlot.models.registry import model_named, refuse_options
+from perishlot.models.scenario import Scenario, checked_fields, overridden, require_scenario
 from perishlot.solve.batch_rows import Job, array_groups, solve_chunk
-from perishlot.solve.driver import require_scenario
 from perishlot.solve.methods import Extension, checked_method
 from perishlot.solve.solvers import solver_named
 from perishlot.solve.sweep import Progress
@@ -60,10 +61,11 @@ def optimize_batch(
         columns = identify(list(frame.columns), job.shared)
     except InputError as error:
         raise error.within("the frame") from None
-    job = for_columns(replace(job, extend=extend), columns)
     fields = frame.iloc[:, list(columns.positions.values())].set_axis(
         list(columns.positions), axis=1
     )
+    models = fields["model"].astype(str).unique() if "model" in fields else ()
+    job = for_table(replace(job, extend=extend), columns, models)
     parts = []
     with workers(jobs, client=client) as pool:
         started = ((c, pool.submit(solve_chunk, job, fields.iloc[c])) for c in chunks(job, fields))
@@ -96,8 +98,17 @@ def checked_job(
     )
 
 
-def for_columns(job: Job, columns: Columns) -> Job:
-    return replace(job, headers=columns.headers, notices=tuple(columns.notices))
+def for_table(job: Job, columns: Columns, model_names: Iterable[Any]) -> Job:
+    shared = model_named(str(job.shared.get("model")))
+    options = {name: getattr(job, name) for name in ("method", "constraints", "extend", "solver")}
+    refuse_options(shared, **options)
+    models = [shared, *(model_named(str(name)) for name in model_names)]
+    return replace(
+        job,
+        headers=columns.headers,
+        notices=tuple(columns.notices),
+        has_max_dispatches=any(isinstance(model, SystemModel) for model in models),
+    )
 
 
 def chunks(job: Job, fields: pd.DataFrame) -> Iterator[slice]:

@@ -34,6 +34,7 @@ RESULT_COLUMNS = {
     "agree": "boolean",
     "message": "object",
 }
+EXACT_COLUMNS = {"max_dispatches": "Int64"}
 TIMING_COLUMNS = {"closed_form_seconds": "float64", "nlp_seconds": "float64", "iterations": "Int64"}
 # What a reader has to say about a row travels in these columns.
 FAULT, REMARK = "_fault", "_remark"
@@ -53,16 +54,18 @@ class Job:
     timings: bool = False
     headers: Mapping[str, str] = field(default_factory=dict)
     notices: tuple[str, ...] = ()
+    has_max_dispatches: bool = False
 
     @property
     def columns(self) -> dict[str, str]:
-        return RESULT_COLUMNS | (TIMING_COLUMNS if self.timings else {})
+        exact = EXACT_COLUMNS if self.has_max_dispatches else {}
+        return RESULT_COLUMNS | exact | (TIMING_COLUMNS if self.timings else {})
 
 
 def solve_chunk(job: Job, fields: pd.DataFrame) -> pd.DataFrame:
     """`fields` has a column for each field, by name, and the rows' labels as its index."""
     count = len(fields)
-    out = {name: np.full(count, np.nan) for name in RESULT_COLUMNS | TIMING_COLUMNS}
+    out = {name: np.full(count, np.nan) for name in RESULT_COLUMNS | EXACT_COLUMNS | TIMING_COLUMNS}
     out["status"], out["message"] = np.full((2, count), "", dtype=object)
     with _PYOMO_IS_NOT_THREAD_SAFE:
         numbers, doubtful = _numbers(job, fields)

@@ -9,6 +9,7 @@ from perishlot.models.values import Values
 
 DISAGREEMENT = "THE METHODS DISAGREE"
 OF_THE_TABLE, OF_THE_ROWS = "The table keeps", "The NLP ran on"
+AT_MAX_Q_BAR = "The best q_bar is max_q_bar, the end of its range. Raise it if you can order more."
 LOSS = (
     "The best profit is a loss: no policy covers its costs. Check the costs and the bounds, or "
     "do not carry the product."
@@ -29,7 +30,7 @@ def answer_caveats(model: Model, m: Values, first: Any, last: Any, *, sign: int)
             limit = model.q_bar_limit(m) if np.any(at_end) else np.inf
         yield (
             at_end & (m.q_bar == m.max_q_bar) & (last < limit),
-            "The best q_bar is max_q_bar, the end of its range. Raise it if you can order more.",
+            AT_MAX_Q_BAR,
         )
     else:
         yield (

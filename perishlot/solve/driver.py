@@ -6,9 +6,10 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from perishlot.models.base import SystemModel
 from perishlot.models.errors import InputError, quote
-from perishlot.models.registry import ignored_fields
-from perishlot.models.scenario import Scenario
+from perishlot.models.registry import ignored_fields, refuse_options
+from perishlot.models.scenario import Scenario, model_of, require_scenario
 from perishlot.models.values import PRACTICALLY_ZERO, Values
 from perishlot.solve import caveats, closed_form, tables
 from perishlot.solve.methods import Extension, Methods, checked_method
@@ -41,10 +42,17 @@ def optimize(
         nlp_rows: on how many values of Q̄ to run the NLP (200 by default), or "all".
         progress: called with (stage, done, total) as the work goes on.
 
+    The exact model has a search of its own, and takes only `progress`.
+
     Raises:
         InputError: for bad input. A problem without an optimum is a status, not an error.
     """
     require_scenario(scenario)
+    if isinstance(model := model_of(scenario), SystemModel):
+        from perishlot.solve.exact_driver import optimize_exact
+
+        refuse_options(model, method=method, extend=extend, solver=solver, nlp_rows=nlp_rows)
+        return optimize_exact(scenario, progress)
     budget = _budget(nlp_rows)
     verdict = _swept(Methods(scenario, checked_method(method), extend, solver), budget, progress)
     methods, sheet = verdict.methods, verdict.sheet
@@ -82,14 +90,6 @@ def optimize(
         scenario=scenario,
         **details,
     )
-
-
-def require_scenario(scenario: object) -> None:
-    if not isinstance(scenario, Scenario):
-        raise InputError(
-            f"Expected a Scenario, but got {quote(scenario)}. Make one with Scenario(...), "
-            "load_scenario(path) or example(name)."
-        )
 
 
 def _budget(nlp_rows: object) -> float:

@@ -12,10 +12,16 @@ import pandas as pd
 from perishlot.models import decay, decay_cost, demand_profit, roots
 from perishlot.models.base import AnalyticModel
 from perishlot.models.errors import InputError
-from perishlot.models.scenario import Scenario, checked_number, model_of, values_of
+from perishlot.models.scenario import (
+    Scenario,
+    checked_number,
+    model_of,
+    require_scenario,
+    values_of,
+)
 from perishlot.models.values import Array, Values
 from perishlot.solve import hessian
-from perishlot.solve.driver import optimize, require_scenario
+from perishlot.solve.driver import optimize
 from perishlot.solve.q_range import q_bar_range
 from perishlot.solve.result import Best
 

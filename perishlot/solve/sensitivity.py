@@ -11,9 +11,9 @@ import pandas as pd
 
 from perishlot.models.errors import InputError, quote, suggest
 from perishlot.models.fields import FIELDS, PARAMETERS, field_named
-from perishlot.models.scenario import Scenario, model_of
+from perishlot.models.scenario import Scenario, model_of, require_scenario
 from perishlot.solve.caveats import OF_THE_ROWS, OF_THE_TABLE
-from perishlot.solve.driver import optimize, require_scenario
+from perishlot.solve.driver import optimize
 from perishlot.solve.methods import Extension
 from perishlot.solve.result import Result
 from perishlot.solve.sweep import Progress

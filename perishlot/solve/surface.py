@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from perishlot.models.base import AnalyticModel
 from perishlot.models.registry import MODELS
 from perishlot.models.values import Array, Values, demand_at
 from perishlot.solve import closed_form
@@ -23,7 +24,9 @@ class Surface(NamedTuple):
         """The objective, and whether the bounds and constraints allow it."""
         m, problem = self.values, self.problem
         if problem is None or self.point is None:
-            at = closed_form.evaluate(MODELS[self.model], m, price, period, demand_at(m, price))
+            model = MODELS[self.model]
+            assert isinstance(model, AnalyticModel)
+            at = closed_form.evaluate(model, m, price, period, demand_at(m, price))
             allowed = (price >= m.min_price) & (price <= m.max_price)
             return at.objective, allowed & (period >= m.min_period) & (period <= m.max_period)
         is_demand = problem.tape.variables[0].role == "demand"

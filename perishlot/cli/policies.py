@@ -1,0 +1,65 @@
+"""`perishlot evaluate` and `perishlot simulate`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from perishlot.cli import options
+from perishlot.cli.console import present, progress_bar
+
+Price = Annotated[float, Option(metavar="P", help="The price.")]
+Period = Annotated[float, Option(metavar="T", help="The time between dispatches.")]
+Quantity = Annotated[int, Option(metavar="Q", help="The lot size, q_bar - 1.")]
+Limit = Annotated[int | None, Option(metavar="M", help="End a cycle by this dispatch.")]
+
+
+def evaluate(
+    source: options.Source,
+    price: Price,
+    period: Period,
+    order_quantity: Quantity,
+    max_dispatches: Limit = None,
+    model: options.ModelName = None,
+    settings: options.Settings = None,
+    report: options.Report = None,
+    as_json: options.Json = False,
+) -> None:
+    """Work out exactly what a given policy earns."""
+    scenario = options.scenario(source, model, settings)
+    options.check_outputs(None, report, source)
+
+    from perishlot.report.policy_view import document
+    from perishlot.solve import evaluation
+    from perishlot.solve.policy import Policy
+
+    found = evaluation.evaluate(scenario, Policy(price, period, order_quantity, max_dispatches))
+    present(document(found, scenario), found.to_dict() if as_json else None, report)
+
+
+def simulate(
+    source: options.Source,
+    price: Price,
+    period: Period,
+    order_quantity: Quantity,
+    max_dispatches: Limit = None,
+    cycles: Annotated[
+        int | None, Option(metavar="N", help="Lots to follow (default 100,000, or fewer if large).")
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same result.")] = 0,
+    model: options.ModelName = None,
+    settings: options.Settings = None,
+    report: options.Report = None,
+    as_json: options.Json = False,
+) -> None:
+    """Simulate a given policy, with orders and spoilage drawn at random."""
+    scenario = options.scenario(source, model, settings)
+    options.check_outputs(None, report, source)
+
+    from perishlot.report.policy_view import document
+    from perishlot.solve import simulation
+    from perishlot.solve.policy import Policy
+
+    policy = Policy(price, period, order_quantity, max_dispatches)
+    with progress_bar() as progress:
+        run = simulation.simulate(scenario, policy, cycles=cycles, seed=seed, progress=progress)
+    present(document(run, scenario), run.to_dict() if as_json else None, report)

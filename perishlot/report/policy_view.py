@@ -1,0 +1,99 @@
+"""An evaluation, a simulation or a regret as a document."""
+
+from collections.abc import Iterator
+from dataclasses import fields
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from perishlot.models.scenario import Scenario
+from perishlot.report import solve_view
+from perishlot.report.document import Bullets, Document, Pairs, Plot, Section, Table
+from perishlot.report.plots import BLUE, GREY, ORANGE, axes_or_new, legend_above
+from perishlot.report.text import cell
+from perishlot.solve.evaluation import Evaluation
+from perishlot.solve.simulation import Simulation
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from perishlot.solve.regret import Regret
+
+_NAMES = [field.name for field in fields(Evaluation)]
+_RATES = _NAMES[_NAMES.index("revenue") : _NAMES.index("spoiled_share")]
+_MEASURES = _NAMES[_NAMES.index("spoiled_share") : _NAMES.index("warnings")]
+_MOST_STEPS = 2000
+
+
+def _policy(policy: Any) -> list[tuple[str, Any]]:
+    names = ("price", "period", "order_quantity", "max_dispatches")
+    return [
+        (name, "none" if getattr(policy, name) is None else getattr(policy, name)) for name in names
+    ]
+
+
+def document(found: Evaluation, scenario: Scenario) -> Document:
+    how = "simulated" if isinstance(found, Simulation) else "evaluated exactly"
+    title = f"{scenario.name or 'The policy'}: {how}"
+    return Document(title, True, list(_sections(found)), [solve_view.inputs(scenario)])
+
+
+def _sections(found: Evaluation) -> Iterator[Section]:
+    answer: list[tuple[str, Any]] = [("profit per unit of time", found.profit)]
+    if isinstance(found, Simulation):
+        low, high = found.confidence_interval
+        answer += [("standard error", cell(found.standard_error, 3))]
+        answer += [("95% confidence interval", f"{low:.6g} to {high:.6g}")]
+    yield Pairs("", answer)
+    if found.warnings:
+        yield Bullets("Warnings", found.warnings, is_warning=True)
+    yield Pairs("Policy", _policy(found.policy))
+    yield Pairs("Breakdown, per unit of time", [(name, getattr(found, name)) for name in _RATES])
+    yield Pairs("Stock and service", [(name, getattr(found, name)) for name in _MEASURES])
+    if isinstance(found, Simulation):
+        units = [(n, f"{getattr(found, n):,}") for n in ("bought", "sold", "spoiled", "discarded")]
+        yield Pairs(f"Units in {found.cycles:,} cycles (seed {found.seed})", units)
+        yield Plot("The stock in the first cycles", partial(plot_stock, found))
+
+
+def regret_sections(found: "Regret") -> Iterator[Section]:
+    earned, best = _policy(found.earned.policy), found.optimum.best
+    columns: dict[str, list[Any]] = {"": [name for name, _ in earned] + ["real profit"]}
+    columns["this policy"] = [value for _, value in earned] + [found.earned.profit]
+    if best:
+        columns["exact optimum"] = [value for _, value in _policy(best)] + [best.objective]
+    gap = f"a regret of {found.regret:.4g} per unit of time" if best else "which has no optimum"
+    yield Table(f"In the exact system, {gap}", columns, words=[""])
+    if notes := [*found.earned.warnings, *found.optimum.warnings]:
+        yield Bullets("Warnings of the exact model", notes, is_warning=True)
+
+
+def plot_stock(simulation: Simulation, ax: "Axes | None" = None) -> "Axes":
+    """The good stock over the first cycles of a simulation, like the paper's Figure 1."""
+    from matplotlib.ticker import MaxNLocator
+
+    ax, lot, period = axes_or_new(ax), simulation.policy.order_quantity, simulation.policy.period
+    times, levels, starts = [], [], [0.0]
+    spoiled: list[tuple[float, float]] = []
+    for left_at, end in simulation._paths:
+        moments, counts = np.unique(left_at, return_counts=True)
+        stock = lot - counts.cumsum()
+        times += [starts[-1], *(starts[-1] + moments), starts[-1] + end]
+        levels += [lot, *stock, 0]
+        between = abs(moments / period - np.round(moments / period)) > 1e-9
+        spoiled += zip(starts[-1] + moments[between], stock[between], strict=True)
+        starts.append(starts[-1] + end)
+    handles = ax.plot(times, levels, drawstyle="steps-post", color=BLUE, label="good stock")
+    dispatches = np.arange(1, round(starts[-1] / period) + 1) * period
+    if len(dispatches) <= _MOST_STEPS:
+        on_axis = ax.get_xaxis_transform()
+        handles += ax.plot(
+            dispatches, 0 * dispatches + 0.015, "|", color=GREY, transform=on_axis, label="dispatch"
+        )
+    if 0 < len(spoiled) <= _MOST_STEPS // 50:
+        handles += ax.plot(*np.transpose(spoiled), "x", color=ORANGE, label="a unit spoils")
+    ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
+    ax.set(xlabel="time", ylabel="units", ylim=(-0.08 * max(lot, 1), 1.05 * max(lot, 1)))
+    legend_above(ax, handles)
+    return ax

@@ -1,0 +1,213 @@
+"""The search for the exact model's best policy: a grid, its peaks, and then a polish."""
+
+from contextlib import suppress
+from functools import lru_cache
+from operator import attrgetter
+
+import numpy as np
+from scipy.optimize import minimize
+
+from perishlot.models import exact
+from perishlot.models.errors import InputError
+from perishlot.models.values import Array
+from perishlot.solve.evaluation import expected_cycle
+from perishlot.solve.exact_landscape import INFEASIBLE, Landscape, Point, fluid_lot
+from perishlot.solve.policy import MAX_GROWTH
+from perishlot.solve.sweep import Progress
+
+_DEMAND_SHARES = np.array([0, 0.003, 0.01, 0.03, 0.07, 0.12, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 1])
+_PERIODS_A_DECADE = 6
+_SEEDS, _SCANNED_PERIODS = 3, 61
+_STAGES = 5
+_profit = attrgetter("profit")
+
+
+class Search:
+    def __init__(self, landscape: Landscape, progress: Progress) -> None:
+        self.landscape, self.m, self.progress = landscape, landscape.m, progress
+        m = self.m
+        # The demand that is best if logistics cost nothing, and that with no margin left.
+        breakeven = m.market_size - m.price_slope * (m.unit_cost + m.shipping_cost)
+        self.typical_demand = float(np.clip(breakeven / 2, m.min_demand, m.max_demand))
+        self.typical_demand = self.typical_demand or m.max_demand / 10
+        self.shortest, self.longest = self._period_box()
+        self.polished: dict[tuple[int, int | None], Point] = {}
+
+    def run(self) -> Point:
+        grid = self._grid()
+        self.progress("search", 1, _STAGES)
+        best = max(map(self._roamed, grid), key=_profit)
+        self.progress("search", 2, _STAGES)
+        rivals = sorted([best, *map(self._roamed, self._scan(best))], key=_profit, reverse=True)
+        self.progress("search", 3, _STAGES)
+        # Holding as little as allowed is a basin of its own, and often the best.
+        first = self.landscape.first
+        periods = self._periods(self.shortest, self.longest)
+        lean = max((self.landscape.best_for(best.demand, T, first) for T in periods), key=_profit)
+        for point in (*rivals[:_SEEDS], *grid, lean):
+            self._polish(point)
+        self.progress("search", 4, _STAGES)
+        for point in sorted(self.polished.values(), key=_profit, reverse=True)[:_SEEDS]:
+            self._climb(point)
+        self.progress("search", 5, _STAGES)
+        return max(self.polished.values(), key=_profit)
+
+    def _period_box(self) -> tuple[float, float]:
+        """The bounds on T, with an end far beyond the economic period where there is none."""
+        m, demand = self.m, self.typical_demand or 1.0
+        longest = min(m.max_period, m.shelf_life)
+        if m.demand_growth > 0:
+            longest = min(longest, MAX_GROWTH / m.demand_growth * (1 - 1e-12))
+        waiting = m.waiting_cost * demand
+        fade = 1 / abs(m.demand_growth) if m.demand_growth else np.inf
+        fixed = m.dispatch_cost + m.order_cost
+        upper = np.sqrt(2 * fixed / waiting) if waiting and fixed else fade
+        upper = min(upper if upper < np.inf else 1 / demand, longest)
+        lower = min(upper, fade)
+        if m.dispatch_cost:
+            turnover = m.market_size**2 / m.price_slope + waiting * lower
+            economic = np.sqrt(2 * m.dispatch_cost / waiting) if waiting else lower
+            lower = min(lower, economic, max(m.dispatch_cost / turnover * 100, lower / 100)) / 30
+        else:
+            lot = fluid_lot(self.landscape.at(demand, lower))
+            lower = min(lower, (lot + 1) / demand) / 30
+        lower = min(max(lower, m.min_period), longest)
+        return lower, min(1000 * max(upper, lower), longest) if m.max_period == np.inf else longest
+
+    def _periods(self, low: float, high: float, count: int | None = None) -> Array:
+        low, high = max(low, self.shortest), min(high, self.longest)
+        count = count or int(_PERIODS_A_DECADE * np.log10(high / low)) + 2
+        periods = np.geomspace(low, high, count)
+        if self.m.shelf_life < np.inf:  # the best T often divides the shelf life exactly
+            periods = np.r_[periods, self.m.shelf_life / np.ceil(self.m.shelf_life / periods)]
+        return np.unique(np.clip(periods, low, high))
+
+    def _grid(self) -> list[Point]:
+        """The highest peaks of a coarse grid. A point that cannot win is not priced."""
+        m, landscape = self.m, self.landscape
+        demands = m.min_demand + (m.max_demand - m.min_demand) * _DEMAND_SHARES
+        demands = np.unique(np.minimum(np.r_[demands, self.typical_demand], m.max_demand))
+        periods = self._periods(self.shortest, self.longest)
+        ceilings = np.array([[landscape.ceiling(d, T) for T in periods] for d in demands])
+        profits, points = np.full(ceilings.shape, -np.inf), {}
+        for flat in np.argsort(-ceilings, axis=None, kind="stable"):
+            i, j = divmod(int(flat), len(periods))
+            if ceilings[i, j] < profits.max():
+                break
+            points[i, j] = landscape.best(float(demands[i]), float(periods[j]))
+            profits[i, j] = points[i, j].profit
+        padded = np.pad(profits, 1, constant_values=-np.inf)
+        peaks = [
+            p for (i, j), p in points.items() if p.profit >= padded[i : i + 3, j : j + 3].max()
+        ]
+        return sorted(peaks, key=_profit, reverse=True)[:_SEEDS]
+
+    def _scan(self, around: Point) -> list[Point]:
+        """Each number of dispatches a lot has its own peak in T, close to its neighbours'."""
+        periods = self._periods(around.period / 2, around.period * 2, _SCANNED_PERIODS)
+        points = [self.landscape.best(around.demand, float(period)) for period in periods]
+        padded = np.r_[-np.inf, [point.profit for point in points], -np.inf]
+        peaks = [p for i, p in enumerate(points) if p.profit >= padded[i : i + 3].max()]
+        return sorted(peaks, key=_profit, reverse=True)[:_SEEDS]
+
+    def _frame(self, start: Point, longest: float) -> tuple[float, Array, Array]:
+        """The unit of demand, and the bounds near `start`, for x = (λ / unit, log T)."""
+        m = self.m
+        unit = start.demand or self.typical_demand / 10 or 1.0
+        low = [
+            max(m.min_demand, start.demand / 4) / unit,
+            np.log(max(self.shortest, start.period / 4)),
+        ]
+        high = [min(m.max_demand, 4 * unit) / unit, np.log(min(longest, start.period * 4))]
+        return unit, np.minimum(low, high), np.array(high)
+
+    def _placed(self, x: Array, unit: float, longest: float) -> tuple[float, float]:
+        """(λ, T), exactly on a bound where x is on it."""
+        ends = ((self.m.min_demand, self.m.max_demand), (self.shortest, longest))
+        placed = []
+        for value, (low, high) in zip((x[0] * unit, np.exp(x[1])), ends, strict=True):
+            at_end = (
+                low
+                if value <= low * (1 + 1e-12)
+                else high
+                if value >= high * (1 - 1e-12)
+                else value
+            )
+            placed.append(float(at_end))
+        return placed[0], placed[1]
+
+    def _roamed(self, start: Point) -> Point:
+        """Nelder and Mead's method, which can cross the ripples between one Q and the next."""
+        unit, low, high = self._frame(start, self.longest)
+        found = [start]
+
+        def loss(x: Array) -> float:
+            found.append(
+                self.landscape.best(*self._placed(np.clip(x, low, high), unit, self.longest))
+            )
+            return -found[-1].profit
+
+        x = np.array([start.demand / unit, np.log(start.period)])
+        steps = np.where(high - x > x - low, 0.06, -0.06)
+        options = {"initial_simplex": [x, *(x + np.diag(steps))], "xatol": 2e-3, "fatol": np.inf}
+        minimize(loss, x, method="Nelder-Mead", options=options | {"maxfev": 80})
+        return max(found, key=_profit)
+
+    def _polish(self, start: Point) -> Point:
+        """The best (λ, T) near `start` for its Q and m, where profit is smooth."""
+        m, quantity, limit = self.m, start.quantity, start.limit
+        known = self.polished.get((quantity, limit))
+        if known and known.profit >= start.profit:
+            return known
+        longest = min(self.longest, m.shelf_life / (limit or 1))
+        found = [start]
+        if longest >= self.shortest:
+            unit, low, high = self._frame(start, longest)
+            scale = start.demand * m.max_price + m.dispatch_cost / start.period or 1.0
+
+            @lru_cache(maxsize=8)
+            def priced(*x: float) -> tuple[float, float]:
+                at = self.landscape.at(*self._placed(np.array(x), unit, longest))
+                cycle = expected_cycle(at, quantity, limit)
+                profit, room = exact.profit_rate(at, cycle), m.max_waste_share - cycle.waste_share
+                if room >= 0:
+                    found.append(Point(profit, at.demand, at.period, quantity, limit))
+                return profit / scale, room - 1e-11
+
+            waste = [{"type": "ineq", "fun": lambda x: priced(*x)[1]}] if quantity else []
+            with suppress(InputError):  # it strayed to cycles too long to price
+                minimize(
+                    lambda x: -100 * priced(*x)[0],
+                    np.clip([start.demand / unit, np.log(start.period)], low, high),
+                    method="SLSQP",
+                    bounds=list(zip(low, high, strict=True)),
+                    constraints=waste if m.max_waste_share < 1 else [],
+                    options={"ftol": 1e-12, "eps": 1e-7, "maxiter": 40},
+                )
+        best = max(found, key=_profit)._replace(is_cut_short=start.is_cut_short)
+        self.polished[quantity, limit] = best
+        return best
+
+    def _climb(self, point: Point) -> None:
+        """Try the neighbouring Q and m, in longer strides for as long as that pays."""
+        stride = 1
+        while True:
+            best = max(map(self._polish, self._moves(point, stride)), key=_profit)
+            if best.profit > point.profit + 1e-11 * abs(point.profit):
+                point, stride = best, stride * 2
+            elif stride > 1:
+                stride = max(stride // 4, 1)
+            else:
+                return
+
+    def _moves(self, point: Point, stride: int) -> list[Point]:
+        landscape, unpriced = self.landscape, point._replace(profit=2 * INFEASIBLE)
+        moves = [self.landscape.best_for(point.demand, point.period, point.quantity)]
+        for quantity in (point.quantity - stride, point.quantity + stride):
+            if landscape.first <= quantity <= landscape.last:
+                moves.append(landscape.best_for(point.demand, point.period, quantity))
+                if self.m.max_waste_share < 1:
+                    moves.append(unpriced._replace(quantity=quantity))
+        if point.limit and stride == 1:
+            moves += [unpriced._replace(limit=n) for n in (point.limit - 1, point.limit + 1) if n]
+        return moves

@@ -1,0 +1,106 @@
+"""A policy that the user brings, checked against the system that it is to run in."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from perishlot.models import exact
+from perishlot.models.errors import InputError, quote
+from perishlot.models.registry import missing_field, required_fields
+from perishlot.models.scenario import Scenario, model_of, require_scenario, values_of
+from perishlot.models.values import Values, demand_at
+
+MAX_QUANTITY = 2_000_000
+MAX_GROWTH = 10  # of v·T: beyond it, orders that all but never come would swamp the rounding
+
+_RULES = {
+    "price": (lambda x: x >= 0, "0 or more"),
+    "period": (lambda x: x >= 1e-15, "greater than 0"),
+    "order_quantity": (lambda x: x >= 0 and x % 1 == 0, "a whole number, 0 or more"),
+    "max_dispatches": (lambda x: x >= 1 and x % 1 == 0, "a whole number, 1 or more"),
+}
+
+
+@dataclass(frozen=True)
+class Policy:
+    """(p, T, Q, m). Without m, a cycle ends only when its stock runs out."""
+
+    price: float
+    period: float
+    order_quantity: int
+    max_dispatches: int | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def system_values(scenario: Scenario) -> tuple[Values, list[str]]:
+    """Any scenario's parameters as those of the exact system, and warnings about that."""
+    require_scenario(scenario)
+    if model_of(scenario).demand:
+        raise InputError("The exact system has the demand a − B·p. Use a model that has it too.")
+    missing = [name for name in required_fields(exact.MODEL) if getattr(scenario, name) is None]
+    if faults := [missing_field(name) for name in missing if name != "waiting_cost"]:
+        raise InputError(*faults)
+    warnings = ["waiting_cost (w) is not given, so waiting counts as free. Set it."][: len(missing)]
+    return values_of(scenario), warnings
+
+
+def at_policy(m: Values, price: float, period: float) -> Values:
+    return m.at(price=price, period=period, demand=float(demand_at(m, price)))
+
+
+def checked_policy(m: Values, policy: Any, changes: Mapping[str, Any]) -> Policy:
+    """`policy` is a result's `best`, a mapping, or None; `changes` override or complete it."""
+    own = policy if isinstance(policy, Mapping) else {n: getattr(policy, n, None) for n in _RULES}
+    fields: dict[str, Any] = {
+        name: own.get(name) if changes[name] is None else changes[name] for name in _RULES
+    }
+    faults = []
+    for name, (holds, rule) in _RULES.items():
+        value = fields[name]
+        is_number = (
+            isinstance(value, Real) and not isinstance(value, bool) and abs(fields[name]) <= 1e15
+        )
+        if value is None and name != "max_dispatches":
+            faults.append(f"{name} is missing. Give it, or pass a result's best.")
+        elif value is not None and not (is_number and holds(value)):
+            faults.append(f"{name} is {quote(value)}, but must be {rule}, up to 1e15.")
+    if faults:
+        raise InputError(*faults)
+    price, period, quantity, limit = fields.values()
+    longest = exact.dispatches_within(m.shelf_life, period)
+    if limit is None and 1 <= longest < np.inf:
+        limit = longest
+    checked = Policy(float(price), float(period), int(quantity), limit and int(limit))
+    if faults := [message for broken, message in _limits(m, checked, longest) if broken]:
+        raise InputError(*faults)
+    return checked
+
+
+def _limits(m: Values, policy: Policy, longest: float) -> list[tuple[bool, str]]:
+    top = m.market_size / m.price_slope
+    endless = policy.max_dispatches is None
+    return [
+        (policy.price > top, f"price is {policy.price:g}, but demand ends at {top:g}. Lower it."),
+        (
+            (policy.max_dispatches or 1) > longest,
+            f"max_dispatches × period is above shelf_life ({m.shelf_life:g}). Lower one of them.",
+        ),
+        (
+            endless and (m.demand_growth < 0 or policy.price == top),
+            "With demand that fades or is 0, a cycle may never end. Set max_dispatches "
+            "(--max-dispatches) or shelf_life.",
+        ),
+        (
+            policy.order_quantity > MAX_QUANTITY,
+            f"order_quantity is above the limit of {MAX_QUANTITY:,}. Count in cases or pallets.",
+        ),
+        (
+            m.demand_growth * policy.period > MAX_GROWTH,
+            f"demand_growth × period is above the limit of {MAX_GROWTH}. Shorten the period.",
+        ),
+    ]

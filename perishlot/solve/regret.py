@@ -1,0 +1,57 @@
+"""What an approximate model's policy gives up in the real system."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from perishlot.models import exact
+from perishlot.models.errors import InputError
+from perishlot.models.scenario import Scenario
+from perishlot.models.values import demand_at
+from perishlot.solve.driver import optimize
+from perishlot.solve.evaluation import Evaluation, evaluate
+from perishlot.solve.exact_landscape import Landscape
+from perishlot.solve.policy import system_values
+from perishlot.solve.result import Result, plain
+from perishlot.solve.sweep import Progress
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Regret:
+    """`earned` is the policy's evaluation, `optimum` the exact model's result under the same
+    bounds, and `regret` their difference: None if the exact model has no optimum."""
+
+    earned: Evaluation
+    optimum: Result
+    regret: float | None
+
+    def to_dict(self) -> dict[str, Any]:
+        kept = ("status", "best", "message", "warnings")
+        return plain(vars(self) | {"optimum": {key: getattr(self.optimum, key) for key in kept}})
+
+
+def as_exact(scenario: Scenario) -> Scenario:
+    """The same parameters and bounds under the exact model."""
+    system_values(scenario)
+    try:
+        return scenario.replace(model=exact.MODEL, reference_age=None)
+    except InputError as error:
+        raise error.within("regret needs the exact model") from None
+
+
+def regret(result: Result, *, progress: Progress | None = None) -> Regret:
+    """What `result.best` really earns, beside the exact optimum.
+
+    With fading demand, or none, the policy is given the `max_dispatches` that suits it best.
+    """
+    if not isinstance(result, Result) or result.best is None:
+        raise InputError("regret needs a result of optimize that has a best policy.")
+    best, scenario = result.best, as_exact(result.scenario)
+    m, limit = system_values(scenario)[0], None
+    demand = float(demand_at(m, best.price))
+    if (m.demand_growth < 0 or not demand) and best.period <= m.shelf_life:
+        lenient = Landscape(m.at(max_waste_share=1.0))
+        limit = lenient.best_for(demand, best.period, best.order_quantity).limit
+    earned = evaluate(scenario, best, max_dispatches=limit)
+    optimum = result if result.scenario == scenario else optimize(scenario, progress=progress)
+    gap = optimum.best.objective - earned.profit if optimum.best else None
+    return Regret(earned=earned, optimum=optimum, regret=gap)
