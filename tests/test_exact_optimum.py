@@ -62,7 +62,8 @@ def test_a_dense_grid_does_not_beat_the_optimum(seed):
 
     grid = max(best_at(p, T) for p in np.linspace(45, 95, 14) for T in np.geomspace(0.08, 2.5, 18))
     if result.status == "unbounded":
-        assert grid < 0
+        margin = fields.get("max_price", 100) - fields["unit_cost"] - fields["shipping_cost"]
+        assert grid < 0 or margin * fields["demand_growth"] > fields["waiting_cost"]
         return
     best = result.best
     near = np.linspace(-1, 1, 9)

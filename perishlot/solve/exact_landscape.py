@@ -13,6 +13,7 @@ from perishlot.solve.policy import MAX_QUANTITY, Policy
 INFEASIBLE = -1e100
 _WORK = 400_000  # cells for one (λ, T)
 _FADED = 16  # −v·t at which demand is as good as gone
+_IDLE_DISPATCHES = 64  # with no orders at all, more only nears a limit that is known
 _TIE = 1e-12
 _AGES = np.geomspace(1e-3, 1e7, 240)  # in periods
 
@@ -71,6 +72,8 @@ class Landscape:
         allowed = exact.dispatches_within(m.shelf_life, m.period)
         if m.demand_growth < 0:
             allowed = min(allowed, np.ceil(_FADED / -m.demand_growth / m.period))
+        if not m.demand and allowed == np.inf:
+            allowed = _IDLE_DISPATCHES
         most = int(min(allowed, max(most_dispatches(m, last + 10, _WORK), 12)))
         ended = units_used.horizon(m, last, most)
         stock = units_used.stock(m, first, last, ended or most)

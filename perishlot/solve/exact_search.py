@@ -100,7 +100,15 @@ class Search:
         peaks = [
             p for (i, j), p in points.items() if p.profit >= padded[i : i + 3, j : j + 3].max()
         ]
-        return sorted(peaks, key=_profit, reverse=True)[:_SEEDS]
+        best, *rivals = sorted(peaks, key=_profit, reverse=True)
+        # Barely trading is a peak in every scenario, and a slow one to price.
+        is_idle = m.min_demand == 0 and best.profit > 0
+        rivals = [
+            p
+            for p in rivals
+            if not (is_idle and p.profit <= 0 and p.demand < self.typical_demand / 10)
+        ]
+        return [best, *rivals][:_SEEDS]
 
     def _scan(self, around: Point) -> list[Point]:
         """Each number of dispatches a lot has its own peak in T, close to its neighbours'."""
@@ -208,6 +216,8 @@ class Search:
                 moves.append(landscape.best_for(point.demand, point.period, quantity))
                 if self.m.max_waste_share < 1:
                     moves.append(unpriced._replace(quantity=quantity))
-        if point.limit and stride == 1:
+        # Otherwise `best_for` has already chosen the best m.
+        is_tied_to_period = self.m.shelf_life < np.inf or self.m.max_waste_share < 1
+        if point.limit and stride == 1 and is_tied_to_period:
             moves += [unpriced._replace(limit=n) for n in (point.limit - 1, point.limit + 1) if n]
         return moves
