@@ -19,6 +19,7 @@ bench: .venv/installed-dev
 
 pictures: .venv/installed
 	$(BIN)/python examples/readme_picture.py docs/overview.png
+	$(BIN)/python examples/regret_study.py docs/regret.png
 
 clean:
 	rm -rf .venv dist .mypy_cache .pytest_cache .ruff_cache

@@ -102,6 +102,18 @@ def test_unbounded(changes, words):
     assert words in result.message
 
 
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"v": 0.3, "b": 0, "h": 0.1, "max_period": 1}, "exceed 2,000,000 units"),
+        ({"a": 2e4, "B": 200, "b": 0, "h": 0.002, "max_period": 0.01}, "more dispatches"),
+    ],
+)
+def test_past_its_limits_the_search_refuses(changes, words):
+    with pytest.raises(InputError, match=f"{words}.*max_q_bar"):
+        optimize(FIRST.replace(**changes))
+
+
 def test_a_waste_limit_that_no_allowed_lot_meets():
     result = optimize(FIRST.replace(min_q_bar=30, max_q_bar=31, max_waste_share=0))
     assert (result.status, result.best) == ("locally_infeasible", None)

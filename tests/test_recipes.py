@@ -105,3 +105,16 @@ def test_the_comparison_of_methods():
     assert comparison.status.tolist() == ["optimal", "locally_optimal", "optimal"]
     assert comparison.objective.tolist() == pytest.approx([77.243573082] * 3)
     assert comparison["IPOPT iterations"]["IPOPT"] > 0
+
+
+def test_the_regret_study_at_example_1():
+    names = runpy.run_path(str(EXAMPLES / "regret_study.py"))
+    table = names["study"](decays=[0.04], markets=[20])
+    assert table.percent[1] == pytest.approx(100 * (80.218 - 80.21) / 80.218, abs=0.01)
+    assert (table.percent > 0).all()
+    assert [ax.get_title() for ax in names["draw"](table).axes[:3]] == table.model.tolist()
+
+
+def test_the_readme_picture():
+    left, right, *_ = runpy.run_path(str(EXAMPLES / "readme_picture.py"))["figure"].axes
+    assert (left.get_ylabel(), right.get_ylabel()) == ("profit per unit of time", "period")

@@ -4,6 +4,7 @@ X_k is compound Poisson, so its generating function is known. That is inverted b
 circle inside the unit one, which never forms e^(−λT) and damps what wraps around.
 """
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,9 +38,8 @@ def mean_orders(m: Values, steps: Any) -> Any:
     )
 
 
-def _log_generating(m: Values, steps: Array, log_z: Array) -> Array:
+def _log_generating(m: Values, steps: Array, z_less_1: Array) -> Array:
     """Each period's share of log E[z^X]. An order uses up a geometric number of units."""
-    z_less_1 = np.expm1(log_z)
     good = survival(m, (steps + 1) * m.period)[:, None]
     return mean_orders(m, steps)[:, None] * (z_less_1 / (good * (z_less_1 + 1) - z_less_1))
 
@@ -50,7 +50,7 @@ def horizon(m: Values, quantity: int, most: float) -> int | None:
     total, done, size = np.zeros(len(log_z)), 0, 64
     while done < most:
         steps = np.arange(done, min(done + size, most))
-        totals = total + _log_generating(m, steps, log_z).cumsum(axis=0)
+        totals = total + _log_generating(m, steps, np.expm1(log_z)).cumsum(axis=0)
         ended = (totals - quantity * log_z).min(axis=1) < _LOG_NEGLIGIBLE  # Chernoff's bound
         if ended.any():
             return done + int(ended.argmax()) + 1
@@ -58,11 +58,33 @@ def horizon(m: Values, quantity: int, most: float) -> int | None:
     return None
 
 
+def _bandwidth(orders: float) -> float:
+    """The angle beyond which |E[z^X]| is below e^−45, after this many orders on average."""
+    return 2 * np.arcsin(np.sqrt(45 / max(orders, 45)))
+
+
 def stride(m: Values) -> int:
     """With many orders a dispatch, X_k is so smooth that its high frequencies vanish. Every
     n-th Q can then be priced, just as exactly, at an n-th of the work."""
-    orders = mean_orders(m, 0)
-    return 1 if orders < 90 else 2 ** int(np.log2(np.pi / (2 * np.arcsin(np.sqrt(45 / orders)))))
+    return 2 ** int(np.log2(np.pi / _bandwidth(mean_orders(m, 0))))
+
+
+class _Circle(NamedTuple):
+    log_radius: float
+    angles: Array
+    z_less_1: Array
+    to_going_on: Array  # 1/(1 − z) turns probabilities into their running sums,
+    to_unused: Array  # and z/(1 − z)² into the running sums of those
+
+
+def _new_circle(size: int, step: int) -> _Circle:
+    log_radius = np.log(_WRAP_AROUND) / size
+    angles = 2 * np.pi / size * np.arange(size // step // 2 + 1)
+    less_1 = np.expm1(log_radius - 1j * angles)
+    return _Circle(log_radius, angles, less_1, -1 / less_1, (less_1 + 1) / less_1**2)
+
+
+_kept_circle = lru_cache(maxsize=8)(_new_circle)
 
 
 def stock(m: Values, first: int, last: int, dispatches: int) -> Stock:
@@ -70,22 +92,35 @@ def stock(m: Values, first: int, last: int, dispatches: int) -> Stock:
     size = 1 << int(_OVERSAMPLING * (last + 1) - 1).bit_length()
     step = min(stride(m), size // 4)
     quantities = np.arange(first, last + 1, step)
-    log_radius = np.log(_WRAP_AROUND) / size
-    angles = 2 * np.pi / size * np.arange(size // step // 2 + 1)
-    log_z = log_radius - 1j * angles
-    # Dividing by 1 − z turns probabilities into their running sums.
-    to_going_on = np.exp(1j * angles * (first % step)) / -np.expm1(log_z)
-    to_unused = to_going_on / np.expm1(-log_z)
-    undamp = np.exp(-log_radius * quantities) / step
-    wanted = slice(first // step, first // step + len(quantities))
+    circle = (_kept_circle if size // step <= _CELLS else _new_circle)(size, step)
+    # Turning the circle by `first` puts that lot at the start of the transform.
+    turn = np.exp(1j * circle.angles * first)
+    weights = np.array([circle.to_going_on, circle.to_unused]) * turn
+    undamp = np.exp(-circle.log_radius * quantities) / step
 
-    going_on, unused = np.ones((2, dispatches + 1, len(quantities)))
-    unused[0] = quantities
-    total, rows = np.zeros_like(log_z), max(1, _CELLS // len(log_z))
-    for start in range(0, dispatches, rows):
-        steps = np.arange(start, min(start + rows, dispatches))
-        totals = total + _log_generating(m, steps, log_z).cumsum(axis=0)
-        total, spectrum = totals[-1], np.exp(totals)
-        going_on[steps + 1] = np.fft.irfft(spectrum * to_going_on)[:, wanted] * undamp
-        unused[steps + 1] = np.fft.irfft(spectrum * to_unused)[:, wanted] * undamp
-    return Stock(quantities, np.clip(going_on, 0, 1), np.clip(unused, 0, quantities))
+    def inverted(spectrum: Array, factors: Array) -> Array:
+        if len(quantities) > 1:
+            return np.fft.irfft(spectrum * factors[:, None], size // step)[..., : len(quantities)]
+        # The first entry of that transform is a plain sum, with its two ends counted once.
+        counts = np.full(factors.shape[1], 2.0)
+        counts[[0, -1] if len(counts) == len(turn) else 0] = 1
+        return ((factors * counts) @ spectrum.T).real[..., None] / (size // step)
+
+    sums = np.ones((2, dispatches + 1, len(quantities)))
+    sums[1, 0] = quantities
+    total, done, orders = np.zeros_like(turn), 0, mean_orders(m, 0)
+    while done < dispatches:
+        # Each dispatch smooths X_k further, so ever fewer frequencies are left.
+        kept = min(len(total), int(_bandwidth(orders) / circle.angles[1]) + 2)
+        rows = max(1, _CELLS // len(turn))
+        steps = np.arange(
+            done, min(done + (min(rows, done + 1) if kept > 500 else rows), dispatches)
+        )
+        totals = total[:kept] + _log_generating(m, steps, circle.z_less_1[:kept]).cumsum(axis=0)
+        sums[:, steps + 1] = inverted(np.exp(totals), weights[:, :kept]) * undamp
+        total, done, orders = (
+            totals[-1],
+            done + len(steps),
+            orders + mean_orders(m, steps + 1).sum(),
+        )
+    return Stock(quantities, np.clip(sums[0], 0, 1), np.clip(sums[1], 0, quantities))

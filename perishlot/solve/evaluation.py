@@ -92,8 +92,10 @@ def most_dispatches(m: Values, quantity: int, work: float = MAX_WORK) -> int:
     return int(np.clip(work * units_used.stride(m) / (quantity + 1), 1, MAX_DISPATCHES))
 
 
-def expected_cycle(m: Values, quantity: int, limit: int | None) -> exact.Cycle:
-    most = most_dispatches(m, quantity)
+def expected_cycle(
+    m: Values, quantity: int, limit: int | None, most: int = MAX_DISPATCHES
+) -> exact.Cycle:
+    most = min(most, most_dispatches(m, quantity))
     dispatches = units_used.horizon(m, quantity, min(limit or most, most)) or limit
     if dispatches is None or dispatches > most:
         raise InputError(

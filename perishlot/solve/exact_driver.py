@@ -13,7 +13,7 @@ from perishlot.models.scenario import Scenario, values_of
 from perishlot.models.values import Values
 from perishlot.solve import caveats, simulation
 from perishlot.solve.evaluation import Evaluation, evaluate
-from perishlot.solve.exact_landscape import INFEASIBLE, Landscape, Point, too_large
+from perishlot.solve.exact_landscape import INFEASIBLE, Landscape, Point, too_large, too_long
 from perishlot.solve.exact_search import Search
 from perishlot.solve.policy import MAX_QUANTITY
 from perishlot.solve.result import Best, Result
@@ -33,7 +33,7 @@ class ExactBest(Best):
 
 def optimize_exact(scenario: Scenario, progress: Progress | None) -> Result:
     m = values_of(scenario)
-    landscape = Landscape(m)
+    landscape = Landscape(m, progress)
     ignored = caveats.sentences(ignored_fields(exact.MODEL, m))
 
     def result(status: str, message: str = "", **details: Any) -> Result:
@@ -52,10 +52,10 @@ def optimize_exact(scenario: Scenario, progress: Progress | None) -> Result:
 
     if reasons := caveats.sentences(_plainly_unbounded(m)):
         return result("unbounded", reasons[0], checks=["The parameters alone show this."])
-    search = Search(landscape, progress or (lambda *_: None))
+    search = Search(landscape)
     point = search.run()
     checks = [
-        f"Every lot size and max_dispatches was priced exactly at {landscape.priced:,} pairs of "
+        f"Lot sizes and max_dispatches were priced exactly at {landscape.priced:,} pairs of "
         f"price and period, up to q_bar {landscape.largest + 1:,}; {len(search.polished)} "
         "policies were then polished."
     ]
@@ -144,10 +144,7 @@ def _refuse_if_out_of_reach(m: Values, search: Search, point: Point) -> None:
     if point.quantity > 0.6 * MAX_QUANTITY and m.max_q_bar > MAX_QUANTITY + 1:
         raise too_large()
     if point.is_cut_short:
-        raise InputError(
-            "The best cycle has more dispatches than the exact model can search. Set min_period, "
-            "max_q_bar or shelf_life, or count in cases or pallets."
-        )
+        raise too_long()
     if point.period >= search.longest < min(m.max_period, m.shelf_life):
         raise InputError(
             "The best period is beyond the limit on demand_growth × period. Lower max_period."

@@ -6,16 +6,18 @@ import numpy as np
 
 from perishlot.models import exact, units_used
 from perishlot.models.errors import InputError
-from perishlot.models.values import Array, Values, price_at
+from perishlot.models.values import Values, price_at
 from perishlot.solve.evaluation import most_dispatches
 from perishlot.solve.policy import MAX_QUANTITY, Policy
+from perishlot.solve.sweep import Progress
 
 INFEASIBLE = -1e100
-_WORK = 400_000  # cells for one (λ, T)
+_WORK, MAX_SEARCH_WORK = 400_000, 3_000_000  # dispatches × lots at one (λ, T): usual, and most
 _FADED = 16  # −v·t at which demand is as good as gone
 _IDLE_DISPATCHES = 64  # with no orders at all, more only nears a limit that is known
+_LARGE_LOT = 300
 _TIE = 1e-12
-_AGES = np.geomspace(1e-3, 1e7, 240)  # in periods
+_AGES = np.geomspace(1e-3, 1e7, 600)  # in periods
 
 
 class Point(NamedTuple):
@@ -30,8 +32,8 @@ class Point(NamedTuple):
 
 
 class Landscape:
-    def __init__(self, m: Values) -> None:
-        self.m = m
+    def __init__(self, m: Values, progress: Progress | None = None) -> None:
+        self.m, self.progress = m, progress or (lambda *_: None)
         self.first, self.last = int(m.min_q_bar) - 1, min(m.max_q_bar - 1, MAX_QUANTITY)
         self.priced = 0
         self.largest = self.first
@@ -48,14 +50,19 @@ class Landscape:
     def best(self, demand: float, period: float) -> Point:
         """Over all Q and m. The range of Q widens while the best lies near its end."""
         m = self.at(demand, period)
-        lot, orders = fluid_lot(m), units_used.mean_orders(m, 0)
+        (lot, dispatches, _), orders = fluid(m), units_used.mean_orders(m, 0)
+        if lot > MAX_QUANTITY == self.last:
+            raise too_large()
         # Profit peaks wherever Q covers one more dispatch, so the range must reach the next peak.
         margin = min(1.3 * orders + 4 * np.sqrt(orders), 3 * lot) + 6
         last = max(1.5 * lot, self.first) + margin
         while True:
             last = int(min(last, self.last))
             self.largest = max(self.largest, last)
-            point = self._best_among(m, self.first, last)
+            enough = min(1.3 * dispatches + 2, most_dispatches(m, last + 10, MAX_SEARCH_WORK))
+            if enough < dispatches and lot > _LARGE_LOT:
+                raise too_long()
+            point = self._best_among(m, self.first, last, enough)
             if (
                 last == self.last
                 or 1.1 * point.quantity + margin <= last
@@ -65,16 +72,21 @@ class Landscape:
             last *= 2
 
     def best_for(self, demand: float, period: float, quantity: int) -> Point:
-        return self._best_among(self.at(demand, period), quantity, quantity)
+        m = self.at(demand, period)
+        is_large = quantity > _LARGE_LOT  # its cycles need the work; a small lot's only idle on
+        enough = most_dispatches(m, quantity + 10, MAX_SEARCH_WORK) if is_large else 0
+        return self._best_among(m, quantity, quantity, enough)
 
-    def _best_among(self, m: Values, first: int, last: int) -> Point:
+    def _best_among(self, m: Values, first: int, last: int, enough: float) -> Point:
+        """Long cycles are cut off after the usual work, but not before `enough` dispatches."""
         self.priced += 1
+        self.progress("prices and periods tried", self.priced, 0)
         allowed = exact.dispatches_within(m.shelf_life, m.period)
         if m.demand_growth < 0:
             allowed = min(allowed, np.ceil(_FADED / -m.demand_growth / m.period))
         if not m.demand and allowed == np.inf:
             allowed = _IDLE_DISPATCHES
-        most = int(min(allowed, max(most_dispatches(m, last + 10, _WORK), 12)))
+        most = int(min(allowed, max(most_dispatches(m, last + 10, _WORK), enough, 12)))
         ended = units_used.horizon(m, last, most)
         stock = units_used.stock(m, first, last, ended or most)
         cycles = exact.cycles(m, stock)
@@ -93,28 +105,68 @@ class Landscape:
         return Point(float(profit[row, column]), m.demand, m.period, quantity, limit, is_cut_short)
 
     def ceiling(self, demand: float, period: float) -> float:
-        """No Q and m earn more: stock is free, and demand does not fade."""
+        """What no Q and m are expected to beat here, worked out without pricing them."""
         m = self.at(demand, period)
-        if m.demand_growth > 0:
-            return np.inf
-        margin = m.price - m.unit_cost - m.shipping_cost
-        margin -= m.waiting_cost * exact.mean_wait(m.demand_growth, period)
+        margin = m.price - m.unit_cost - m.shipping_cost - _waiting(m)
         rate = units_used.mean_orders(m, 0) / period if margin > 0 or not m.demand_growth else 0.0
-        return margin * rate - m.dispatch_cost / period
+        with_free_stock = (
+            margin * rate - m.dispatch_cost / period if m.demand_growth <= 0 else np.inf
+        )
+        flow = fluid(m)
+        # Only large lots are slow to price, and only for those is a steady flow a fair guide.
+        return (
+            min(with_free_stock, flow.hopeful_profit) if flow.lot > _LARGE_LOT else with_free_stock
+        )
+
+
+class Fluid(NamedTuple):
+    lot: float
+    dispatches: float
+    hopeful_profit: float
+
+
+def _waiting(m: Values) -> float:
+    return m.waiting_cost * exact.mean_wait(m.demand_growth, m.period)
 
 
 @np.errstate(all="ignore")
-def fluid_lot(m: Values) -> float:
-    """The best lot if orders came and shipped as a steady flow. It only sizes the range of Q."""
+def fluid(m: Values) -> Fluid:
+    """The best lot if orders came and shipped as a steady flow. It only steers the search.
+
+    The profit errs on the high side: stock costs a tenth less, and a last period needs none.
+    """
     ages = np.r_[0, np.minimum(_AGES * m.period, m.shelf_life)]
     middles, spans = (ages[1:] + ages[:-1]) / 2, np.diff(ages)
     good = units_used.survival(m, middles)
     sold = m.demand * np.exp(m.demand_growth * middles) * spans
-    unit_outlay = (m.unit_cost + m.holding_cost * np.cumsum(good * spans)) / good
-    cash = np.cumsum(sold * (m.price - m.shipping_cost - unit_outlay)) - m.order_cost
-    rate: Array = np.nan_to_num(cash / ages[1:], nan=-np.inf)
     lots = np.cumsum(sold / good)
-    return float(np.nan_to_num(lots[np.argmax(rate >= rate.max() - 1e-9 * abs(rate.max()))]))
+    upkeep = (m.unit_cost + m.holding_cost * np.cumsum(good * spans)) / good - m.unit_cost
+    margin = m.price - m.unit_cost - m.shipping_cost - _waiting(m)
+    earned, outlay = margin * np.cumsum(sold), np.cumsum(sold * upkeep) + m.order_cost
+    last_period = max(margin, 0) * units_used.mean_orders(m, ages[1:] / m.period)
+    allowed = (lots < m.max_q_bar) | (lots == lots[0])
+    rate, hope = (
+        np.where(allowed & np.isfinite(each), each, -np.inf)
+        for each in (
+            (earned - outlay) / ages[1:],
+            (earned + last_period - 0.9 * outlay) / (ages[1:] + m.period),
+        )
+    )
+    best = int(np.argmax(rate >= rate.max() - 1e-9 * abs(rate.max())))
+    # A tenth of the dispatch cost too, and room for the coarseness of `ages`.
+    hopeful = hope.max() + 0.02 * abs(earned[best] / ages[best + 1]) * bool(m.demand_growth)
+    return Fluid(
+        float(np.nan_to_num(lots[best])),
+        ages[best + 1] / m.period,
+        float(hopeful - 0.9 * m.dispatch_cost / m.period),
+    )
+
+
+def too_long() -> InputError:
+    return InputError(
+        "The best cycle has more dispatches than the exact model can search at this lot size. Set "
+        "min_period, max_q_bar or shelf_life, or count in cases or pallets."
+    )
 
 
 def too_large() -> InputError:

@@ -11,20 +11,19 @@ from perishlot.models import exact
 from perishlot.models.errors import InputError
 from perishlot.models.values import Array
 from perishlot.solve.evaluation import expected_cycle
-from perishlot.solve.exact_landscape import INFEASIBLE, Landscape, Point, fluid_lot
+from perishlot.solve.exact_landscape import INFEASIBLE, Landscape, Point, fluid
 from perishlot.solve.policy import MAX_GROWTH
-from perishlot.solve.sweep import Progress
 
 _DEMAND_SHARES = np.array([0, 0.003, 0.01, 0.03, 0.07, 0.12, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 1])
 _PERIODS_A_DECADE = 6
 _SEEDS, _SCANNED_PERIODS = 3, 61
-_STAGES = 5
+_POLISHED_DISPATCHES = 20_000
 _profit = attrgetter("profit")
 
 
 class Search:
-    def __init__(self, landscape: Landscape, progress: Progress) -> None:
-        self.landscape, self.m, self.progress = landscape, landscape.m, progress
+    def __init__(self, landscape: Landscape) -> None:
+        self.landscape, self.m = landscape, landscape.m
         m = self.m
         # The demand that is best if logistics cost nothing, and that with no margin left.
         breakeven = m.market_size - m.price_slope * (m.unit_cost + m.shipping_cost)
@@ -35,21 +34,20 @@ class Search:
 
     def run(self) -> Point:
         grid = self._grid()
-        self.progress("search", 1, _STAGES)
         best = max(map(self._roamed, grid), key=_profit)
-        self.progress("search", 2, _STAGES)
         rivals = sorted([best, *map(self._roamed, self._scan(best))], key=_profit, reverse=True)
-        self.progress("search", 3, _STAGES)
         # Holding as little as allowed is a basin of its own, and often the best.
         first = self.landscape.first
         periods = self._periods(self.shortest, self.longest)
         lean = max((self.landscape.best_for(best.demand, T, first) for T in periods), key=_profit)
         for point in (*rivals[:_SEEDS], *grid, lean):
             self._polish(point)
-        self.progress("search", 4, _STAGES)
-        for point in sorted(self.polished.values(), key=_profit, reverse=True)[:_SEEDS]:
-            self._climb(point)
-        self.progress("search", 5, _STAGES)
+        best, *others = sorted(self.polished.values(), key=_profit, reverse=True)[:_SEEDS]
+        self._climb(best)
+        for point in others:
+            # A rival is worth the climb if a small change of its lot could close the gap.
+            if best.profit - point.profit < self._scale(best) * (0.01 + 1 / (point.quantity + 1)):
+                self._climb(point)
         return max(self.polished.values(), key=_profit)
 
     def _period_box(self) -> tuple[float, float]:
@@ -69,7 +67,7 @@ class Search:
             economic = np.sqrt(2 * m.dispatch_cost / waiting) if waiting else lower
             lower = min(lower, economic, max(m.dispatch_cost / turnover * 100, lower / 100)) / 30
         else:
-            lot = fluid_lot(self.landscape.at(demand, lower))
+            lot = fluid(self.landscape.at(demand, lower)).lot
             lower = min(lower, (lot + 1) / demand) / 30
         lower = min(max(lower, m.min_period), longest)
         return lower, min(1000 * max(upper, lower), longest) if m.max_period == np.inf else longest
@@ -113,10 +111,15 @@ class Search:
     def _scan(self, around: Point) -> list[Point]:
         """Each number of dispatches a lot has its own peak in T, close to its neighbours'."""
         periods = self._periods(around.period / 2, around.period * 2, _SCANNED_PERIODS)
-        points = [self.landscape.best(around.demand, float(period)) for period in periods]
+        hopeful = [T for T in periods if self.landscape.ceiling(around.demand, T) >= around.profit]
+        points = [self.landscape.best(around.demand, float(period)) for period in hopeful]
         padded = np.r_[-np.inf, [point.profit for point in points], -np.inf]
         peaks = [p for i, p in enumerate(points) if p.profit >= padded[i : i + 3].max()]
         return sorted(peaks, key=_profit, reverse=True)[:_SEEDS]
+
+    def _scale(self, point: Point) -> float:
+        m = self.m
+        return max(point.demand * m.max_price + m.dispatch_cost / point.period, point.profit) or 1.0
 
     def _frame(self, start: Point, longest: float) -> tuple[float, Array, Array]:
         """The unit of demand, and the bounds near `start`, for x = (λ / unit, log T)."""
@@ -171,12 +174,12 @@ class Search:
         found = [start]
         if longest >= self.shortest:
             unit, low, high = self._frame(start, longest)
-            scale = start.demand * m.max_price + m.dispatch_cost / start.period or 1.0
+            scale = self._scale(start)
 
             @lru_cache(maxsize=8)
             def priced(*x: float) -> tuple[float, float]:
                 at = self.landscape.at(*self._placed(np.array(x), unit, longest))
-                cycle = expected_cycle(at, quantity, limit)
+                cycle = expected_cycle(at, quantity, limit, _POLISHED_DISPATCHES)
                 profit, room = exact.profit_rate(at, cycle), m.max_waste_share - cycle.waste_share
                 if room >= 0:
                     found.append(Point(profit, at.demand, at.period, quantity, limit))
@@ -198,7 +201,7 @@ class Search:
 
     def _climb(self, point: Point) -> None:
         """Try the neighbouring Q and m, in longer strides for as long as that pays."""
-        stride = 1
+        stride = max(1, int(np.sqrt(point.quantity) / 4))
         while True:
             best = max(map(self._polish, self._moves(point, stride)), key=_profit)
             if best.profit > point.profit + 1e-11 * abs(point.profit):

@@ -1,0 +1,51 @@
+"""The exact model against a Markov chain, a simulation and the `decay-profit` command."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from harness import PERISHLOT, Figure, command, fastest
+
+from perishlot import evaluate, example, simulate
+from perishlot.models import exact, units_used
+from perishlot.models.scenario import values_of
+from perishlot.solve.policy import at_policy
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from markov import chain
+
+SCENARIO, PRICE, PERIOD, LARGEST = example("example-1"), 75.089, 0.2003, 200
+
+
+def every_lot_at_once():
+    m = at_policy(values_of(SCENARIO), PRICE, PERIOD)
+    stock = units_used.stock(m, 0, LARGEST, units_used.horizon(m, LARGEST, 10_000))
+    return exact.profit_rate(m, exact.cycles(m, stock))[-1]
+
+
+def one_chain_a_lot():
+    return [chain(SCENARIO.to_dict(), PRICE, PERIOD, [Q])[0][-1, 0] for Q in range(LARGEST + 1)]
+
+
+def figures():
+    (ours, found), (theirs, expected) = fastest(every_lot_at_once, one_chain_a_lot)
+    np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-8)
+    detail = f"{ours * 1e3:.1f} ms against {theirs:.1f} s"
+    yield Figure("every Q up to 200, speed-up", theirs / ours, detail, at_least=100)
+
+    policy = {"price": PRICE, "period": PERIOD, "order_quantity": 10}
+    pilot = simulate(SCENARIO, policy)
+    cycles = int(pilot.cycles * (pilot.standard_error / (1e-3 * pilot.profit)) ** 2)
+    (ours, found), (theirs, run) = fastest(
+        lambda: evaluate(SCENARIO, policy), lambda: simulate(SCENARIO, policy, cycles=cycles)
+    )
+    assert abs(run.profit - found.profit) < 4 * run.standard_error
+    detail = f"{ours * 1e3:.2f} against {theirs * 1e3:.0f} ms, for a standard error of 0.1%"
+    yield Figure("evaluate over simulate, speed-up", theirs / ours, detail, at_least=100)
+
+    solves = [
+        command(*PERISHLOT, "solve", "example-1", "--model", m) for m in ("exact", "decay-profit")
+    ]
+    (ours, _), (theirs, _) = fastest(*solves)
+    detail = f"{ours:.2f} against {theirs:.2f} s"
+    yield Figure("solve exact, over decay-profit", ours / theirs, detail, at_most=5)
