@@ -9,7 +9,6 @@ from typing import Any
 import pandas as pd
 
 from perishlot.data.checkpoint import Checkpoint, digest
-from perishlot.data.table_formats import table_format
 from perishlot.data.table_reader import ScenarioTable
 from perishlot.data.table_writer import check_capacity, write_table
 from perishlot.models.errors import InputError
@@ -66,7 +65,7 @@ def solve_file(
 
     def started() -> Iterator[tuple[tuple[pd.DataFrame, bool], Any]]:
         stored = checkpoint.rows
-        for shown, fields, faults, remarks in table.pieces(table_format(out)):
+        for shown, fields, faults, remarks in table.pieces():
             notes = {FAULT: faults, REMARK: remarks}
             fields = fields.assign(**{name: lines for name, lines in notes.items() if any(lines)})
             if done := min(stored, len(fields)):

@@ -36,6 +36,7 @@ def batch(
     """Solve a table with one scenario a row."""
     from perishlot.batch_files import solve_file
     from perishlot.data.checkpoint import digest
+    from perishlot.data.table_formats import table_format
     from perishlot.data.table_reader import ScenarioTable
     from perishlot.report.batch_view import document
     from perishlot.solve.batch import checked_job
@@ -56,7 +57,12 @@ def batch(
     try:
         with progress_bar() as progress, workers(jobs, scheduler) as pool:
             table = ScenarioTable(
-                source, job.shared, encoding=encoding, decimal=decimal, progress=progress
+                source,
+                job.shared,
+                table_format(out),
+                encoding=encoding,
+                decimal=decimal,
+                progress=progress,
             )
             summary = solve_file(
                 table,

@@ -49,6 +49,7 @@ class ScenarioTable:
         self,
         path: Path,
         shared: Mapping[str, Any],
+        output_format: str,
         *,
         encoding: str | None = None,
         decimal: str | None = None,
@@ -57,6 +58,7 @@ class ScenarioTable:
         if decimal not in (None, *numbers.MARKS):
             raise InputError(f"--decimal is {quote(decimal)}, but must be '.' or ','.")
         self.path, self.decimal, form = path, decimal, table_format(path)
+        self.output_format = output_format
         with self._reading():
             self.grid = _grid(path, form, encoding)
             self.columns = identify(["" if h is None else h for h in self.grid.headers], shared)
@@ -104,7 +106,9 @@ class ScenarioTable:
     def _survey_numbers(self, i: int, cells: tuple[Any, ...]) -> None:
         texts = set(cells if self.grid.is_text else (c for c in cells if isinstance(c, str)))
         self._marks[i] = numbers.marks_shown(texts, self._marks[i])
-        if i not in self._unreadable and _plain_floats(tuple(texts)) is None:
+        # Only Parquet has to know in advance whether a whole column is numbers.
+        is_open = self.output_format == "parquet" and i not in self._unreadable
+        if is_open and _plain_floats(tuple(texts)) is None:
             percent = self.numeric[i] in RATES
             found = (numbers.readings(t, percent=percent) for t in texts if not numbers.is_empty(t))
             if any(len(set(each.values())) != 1 for each in found):
@@ -140,14 +144,15 @@ class ScenarioTable:
             return "", f"The row has {len(cells)} of {width} cells; the rest count as blank."
         return "", ""
 
-    def pieces(self, output_format: str) -> Iterator[Piece]:
+    def pieces(self) -> Iterator[Piece]:
         """The rows, with cells of the kinds that the output's format can hold."""
         with self._reading():
             empty = [_Block([], [()] * len(self.grid.headers), [], [])]
             for block in self._blocks() if self.count else empty:
-                yield self._piece(block, output_format)
+                yield self._piece(block)
 
-    def _piece(self, block: _Block, output_format: str) -> Piece:
+    def _piece(self, block: _Block) -> Piece:
+        output_format = self.output_format
         shown = {i: pd.Series(block.columns[i], dtype=object) for i in self.names}
         fields = {name: shown[i] for name, i in self.columns.positions.items()}
         types = {i: _COLUMN_TYPES.get(frozenset(self._types[i])) for i in self.names}

@@ -77,7 +77,11 @@ def _inert_cells(column: pd.Series) -> Iterable[Any]:
     cells = _cells(column)
     if pd.api.types.is_numeric_dtype(column):
         return cells
-    return [c if type(c) is str and c[:1].isalnum() else _inert(c) for c in cells]
+    if pd.api.types.infer_dtype(cells, skipna=False) != "string":
+        return map(_inert, cells)
+    # Most columns have no cell that could start a formula, and need no second look.
+    is_safe = all(start.isalnum() or not start for start in {cell[:1] for cell in cells})
+    return cells if is_safe else map(_inert, cells)
 
 
 def _json(value: Any) -> str:

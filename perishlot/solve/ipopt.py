@@ -125,7 +125,9 @@ def _call(problems: Problems, starts: Array) -> tuple[Array, Status, int]:
         with _ONE_AT_A_TIME:
             answer = solver(**{k: np.vstack(v).T.ravel().tolist() for k, v in arguments.items()})
             statistics = solver.stats()
-    except RuntimeError:
+    except (RuntimeError, SystemError) as error:
+        if "KeyboardInterrupt" in f"{error}{error.__cause__!r}":  # CasADi wraps Ctrl-C
+            raise KeyboardInterrupt from None
         return starts, Status.FAILED, 0
     if statistics["return_status"] == "NonIpopt_Exception_Thrown":
         raise KeyboardInterrupt  # CasADi turns Ctrl-C into this status
