@@ -1,7 +1,7 @@
 import numpy as np
 import oracle
 import pytest
-from test_extending import BOWL
+from test_own_models import BOWL
 
 from perishlot import InputError, Scenario, example, optimize, sensitivity
 

@@ -1,5 +1,6 @@
 """The search for the exact model's best policy: a grid, its peaks, and then a polish."""
 
+import warnings
 from contextlib import suppress
 from functools import lru_cache
 from operator import attrgetter
@@ -186,7 +187,9 @@ class Search:
                 return profit / scale, room - 1e-11
 
             waste = [{"type": "ineq", "fun": lambda x: priced(*x)[1]}] if quantity else []
-            with suppress(InputError):  # it strayed to cycles too long to price
+            # It may stray to cycles too long to price, or a rounding error past a bound.
+            with suppress(InputError), warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Values in x were outside bounds")
                 minimize(
                     lambda x: -100 * priced(*x)[0],
                     np.clip([start.demand / unit, np.log(start.period)], low, high),
