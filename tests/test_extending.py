@@ -315,6 +315,8 @@ def test_re_solves_leave_memory_level_and_no_files(tmp_path, monkeypatch, reques
         for i in range(rounds):
             assert constrained(f"demand * period ^ {1 + i / 1e5} <= 0.8", base=base).best
         gc.collect()
-        used.append(psutil.Process().memory_info().rss)
-    assert used[1] - used[0] < 10e6
+        used.append((psutil.Process().memory_info().rss, len(gc.get_objects())))
+    more_bytes, more_objects = np.diff(used, axis=0)[0]
+    assert more_bytes < 10e6
+    assert more_objects < 500
     assert not list(tmp_path.iterdir())

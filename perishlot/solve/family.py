@@ -3,10 +3,12 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.base.param import ScalarParam
 from pyomo.core.expr import RelationalExpression
 
 from perishlot.models import pyomo_model
@@ -97,18 +99,26 @@ class Family:
 
     @contextmanager
     def _watching(self, q_bar: Any) -> Iterator[None]:
-        family, plain = self, type(q_bar)
-
-        def noticing(self: Any, name: str) -> Any:
-            # Every way to read a Param ends in one of these.
-            family.reads_q_bar |= name in ("value", "_value")
-            return object.__getattribute__(self, name)
-
-        q_bar.__class__ = type(plain.__name__, (plain,), {"__getattribute__": noticing})
+        plain, token = type(q_bar), _WATCHER.set(self)
+        q_bar.__class__ = _WatchedParam
         try:
             yield
         finally:
             q_bar.__class__ = plain
+            _WATCHER.reset(token)
+
+
+_WATCHER: ContextVar[Family | None] = ContextVar("watcher", default=None)
+
+
+class _WatchedParam(ScalarParam):
+    """One class for all models: Pyomo keeps every class that it meets, and all that it holds."""
+
+    def __getattribute__(self, name: str) -> Any:
+        # Every way to read a Param ends in one of these.
+        if name in ("value", "_value") and (family := _WATCHER.get()):
+            family.reads_q_bar = True
+        return super().__getattribute__(name)
 
 
 def _refuse_loose_constraints(m: pyo.ConcreteModel, returned: Any) -> None:
