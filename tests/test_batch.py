@@ -117,6 +117,11 @@ def test_processes_give_the_same_digits_and_take_a_lambda():
     assert fixed.price[0] == 60
 
 
+def test_a_field_in_the_index_counts():
+    solved = optimize_batch(scenario_grid(PROFIT).set_index("decay_slope"), "closed-form")
+    assert solved.objective.to_dict() == {0.04: pytest.approx(77.243573082)}
+
+
 def test_grid():
     grid = scenario_grid(PROFIT, h=[1, 2], F_D=np.array([5, 10, 20]))
     assert grid.holding_cost.tolist() == [1, 1, 1, 2, 2, 2]

@@ -129,6 +129,37 @@ def test_a_bad_file_is_refused_and_nothing_is_written(batch, content, source, wo
     assert [path.read_text() for path in Path().iterdir()] == [content][: content is not None]
 
 
+def test_one_stray_decimal_mark_does_not_change_other_rows(batch):
+    _, rows = batch(CLEAN.replace(",50,", ",1.125,").replace(",0.4,", ',"1,5",'))
+    assert [row["w"] for row in rows] == ["1.125", "1.5"]
+    _, rows = batch(EUROPEAN.replace(";20;", ";1.200;").replace("4000", "950.5"))
+    assert "1.200 is ambiguous" in rows[0]["message"]
+
+
+@pytest.mark.parametrize(
+    "second", [CLEAN.replace("h,w", "w,h"), CLEAN.replace("product", "min_price")]
+)
+def test_a_second_table_in_the_file_is_refused(batch, second):
+    assert "row 5 is a second header" in batch(CLEAN + "\n" + second)[0].err
+
+
+def test_rows_swallowed_by_stray_quotes_are_reported(batch):
+    outcome, [row] = batch(CLEAN.replace("Crème", '"big').replace("Käse", '12"'))
+    assert (outcome.code, "stray quote" in row["message"]) == (1, True)
+
+
+def test_a_workbook_is_read_as_it_is_shown(batch):
+    book = openpyxl.Workbook()
+    hidden, shown = book.active, book.create_sheet("new")
+    hidden.sheet_state = "hidden"
+    for line in csv.reader(CLEAN.splitlines()):
+        hidden.append([*line, "name"])
+        shown.append(line)
+    shown["A2"], shown["A2"].number_format = 9, "0000"
+    book.save("in.xlsx")
+    assert batch(None, source="in.xlsx")[1][0]["id"] == "0009"
+
+
 def test_size_limits(batch, monkeypatch):
     monkeypatch.setattr(table_writer, "XLSX_ROWS", 1)
     assert "xlsx holds" in batch(CLEAN, out="out.xlsx")[0].err

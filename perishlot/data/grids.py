@@ -19,6 +19,7 @@ from perishlot.models.fields import field_named
 
 _HEADER_WITHIN = 100
 _DELIMITERS = ",;\t|"
+_PADDED = re.compile("00+")
 _END = "\0end of the file\0"
 NO_HEADER = (
     "no row of field names was found. The header needs names such as market_size and "
@@ -47,14 +48,20 @@ class Grid:
         raise NotImplementedError
 
 
+def fields_in(cells: Iterable[Any]) -> list[str | None]:
+    return [field_named(cell[:100]) if isinstance(cell, str) else None for cell in cells]
+
+
 def _header_in(rows: Iterable[list[Any]]) -> tuple[int, int, list[Any]]:
-    """The first row that names the most fields: how many, its index, and its cells."""
-    best: tuple[int, int, list[Any]] = (0, 0, [])
-    for index, cells in enumerate(islice(rows, _HEADER_WITHIN)):
-        names = {field_named(cell[:100]) for cell in cells if isinstance(cell, str)} - {None}
-        if len(names) > best[0]:
-            best = (len(names), index, cells)
-    return best
+    """How many fields the header names, its index, and its cells.
+
+    It is the first row that names over half as many as any: a title may name a field or two,
+    and a second header further down must not hide the rows above it.
+    """
+    sample = list(islice(rows, _HEADER_WITHIN))
+    counts = [len(set(fields_in(cells)) - {None}) for cells in sample]
+    index = next((i for i, count in enumerate(counts) if 2 * count > max(counts)), None)
+    return (0, 0, []) if index is None else (counts[index], index, sample[index])
 
 
 class _TextGrid(Grid):
@@ -95,17 +102,27 @@ class Delimited(_TextGrid):
         with open_text(self.path, self.encoding) as file:
             lines = chain(file, [_END])
             reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=self.spaced)
-            number = self.header_index + 1
+            number, lines_read = self.header_index + 1, 0
             try:
                 for number, cells in islice(enumerate(reader, 1), self.header_index + 1, None):
                     if cells == [_END]:
                         return
-                    yield Row(number, cells)
+                    spans_lines, lines_read = reader.line_num > lines_read + 1, reader.line_num
+                    yield Row(number, cells, self._swallowed(cells) if spans_lines else "")
             except csv.Error:
                 number += 1
         raise InputError(
             f'row {number} opens a quote (") that is never closed. Close or remove it.'
         )
+
+    def _swallowed(self, cells: list[str]) -> str:
+        """Two stray quotes make one cell of all that lies between them."""
+        for cell in cells:
+            if len(cell.splitlines()) > 1 and cell.count(self.delimiter) >= max(
+                len(self.headers) - 1, 4
+            ):
+                return 'a cell seems to hold whole rows. Look for a stray quote (") that opens it.'
+        return ""
 
 
 class JsonLines(_TextGrid):
@@ -160,9 +177,11 @@ class Workbook(Grid):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         with closing(self._opened(data_only=True)) as book:
-            sheets = sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
+            sheets = book.worksheets
             found = {sheet.title: _header_in(_values(sheet)) for sheet in sheets}
-            self.sheet = max(found, key=lambda title: found[title][0])
+            is_visible = {sheet.title: sheet.sheet_state == "visible" for sheet in sheets}
+            self.sheet = max(found, key=lambda t: (is_visible[t] and found[t][0] > 2, found[t][0]))
+            self.pads_numbers = any(map(_PADDED.fullmatch, book._number_formats))
             markup = zipfile.ZipFile(path).read(book[self.sheet]._worksheet_path)
         count, self.header_index, self.headers = found[self.sheet]
         if not count:
@@ -196,7 +215,7 @@ class Workbook(Grid):
 
     def _cells(self) -> Iterator[list[Any]]:
         with closing(self._opened(data_only=True)) as book:
-            if not self.has_formulas:
+            if not (self.has_formulas or self.pads_numbers):
                 yield from _values(book[self.sheet])
                 return
             # A formula that was never calculated has no value, and must not pass for a blank.
@@ -207,9 +226,15 @@ class Workbook(Grid):
                     sheet.iter_rows(), _values(formulas[self.sheet]), strict=True
                 ):
                     yield [
-                        text if cell.value is None and cell.data_type == "n" else cell.value
+                        text if cell.value is None and cell.data_type == "n" else _as_shown(cell)
                         for cell, text in zip(cells, texts, strict=True)
                     ]
+
+
+def _as_shown(cell: Any) -> Any:
+    """An id that is stored as 7 and shown as 007 is 007."""
+    is_padded = type(cell.value) is int and _PADDED.fullmatch(cell.number_format)
+    return str(cell.value).zfill(len(cell.number_format)) if is_padded else cell.value
 
 
 def _values(sheet: Any) -> Iterator[list[Any]]:

@@ -1,6 +1,7 @@
 """A table of scenarios, surveyed once and then read in pieces, so that memory stays level."""
 
 import datetime
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import islice
@@ -93,6 +94,7 @@ class ScenarioTable:
             self.count += len(block.numbers)
             check_row_count(self.count)
             progress("rows read", self.count, 0)
+            self._refuse_other_headers(block)
             for i, cells in enumerate(block.columns):
                 has_content[i] = has_content[i] or any(c not in (None, "") for c in cells)
                 if not self.grid.is_text:
@@ -102,6 +104,19 @@ class ScenarioTable:
                 elif i == self.columns.positions.get("model"):
                     self.models |= set(map(str, cells))
         self.names = _unique_names(self.grid.headers, has_content)
+
+    def _refuse_other_headers(self, block: _Block) -> None:
+        """The rows below a second header would be read under the first one's columns."""
+        own = grids.fields_in(self.grid.headers)
+        for i in list(self.numeric)[:2]:
+            for row, cell in enumerate(block.columns[i]):
+                if isinstance(cell, str) and cell.lstrip()[:1].isalpha():
+                    names = grids.fields_in(column[row] for column in block.columns)
+                    if names != own and len(set(names) - {None}) > 2:
+                        raise InputError(
+                            f"row {block.numbers[row]} is a second header, with other columns. "
+                            "Put each table in a file of its own."
+                        )
 
     def _survey_numbers(self, i: int, cells: tuple[Any, ...]) -> None:
         texts = set(cells if self.grid.is_text else (c for c in cells if isinstance(c, str)))
@@ -123,7 +138,8 @@ class ScenarioTable:
                 if len(cells) >= width:
                     self._usual_width = min(self._usual_width, len(cells))
                 if len(cells) != width:
-                    faults[i], remarks[i] = self._ragged(cells)
+                    fault, remarks[i] = self._ragged(cells)
+                    faults[i] = faults[i] or fault
                     cells[:] = (cells + [""] * width)[:width]
             columns = list(zip(*(row.cells for row in batch), strict=True))
             yield _Block([row.number for row in batch], columns, faults, remarks)
@@ -182,9 +198,11 @@ class ScenarioTable:
         return {i: pd.Series(shown[i].tolist(), dtype=kind) for i, kind in types.items() if kind}
 
     def _mark(self, i: int) -> str | None:
-        """The decimal mark of a column: stated, shown by the column, or shown by the file."""
-        shown = self._marks[i] or set().union(*self._marks.values())
-        return self.decimal or (next(iter(shown)) if len(shown) == 1 else None)
+        """The decimal mark of a column: stated, or shown by it, unless the other columns differ."""
+        others = Counter(mark for j, marks in self._marks.items() if j != i for mark in marks)
+        shown = self._marks[i] or set(others)
+        mark = next(iter(shown)) if len(shown) == 1 else None
+        return self.decimal or (mark if mark and 2 * others[mark] >= others.total() else None)
 
     def _read_numbers(self, i: int, block: _Block) -> tuple[Any, pd.Series]:
         """A column's cells with their numbers written plainly, and their values."""
@@ -205,6 +223,8 @@ class ScenarioTable:
                         f"column {self.names[i]}: {cell.strip()} is ambiguous: it may be "
                         f"{found['.']} or {found[',']}. Pass --decimal '.' or --decimal ','."
                     )
+                elif self.grid.point_by_default and choice == "," and "." in cell:
+                    block.remarks[row] += f" {cell.strip()} was read as {found[',']}."
                 found = {choice: found[choice]} if choice else {}
             if found:
                 written[row] = next(iter(found.values()))

@@ -47,7 +47,9 @@ def _cells(column: pd.Series) -> list[Any]:
 
 def _flat(cell: Any) -> Any:
     """What a spreadsheet can hold."""
-    if isinstance(cell, list | np.ndarray) and all(isinstance(item, str) for item in cell):
+    if isinstance(cell, list | np.ndarray) and all(
+        isinstance(item, str) and ";" not in item for item in cell
+    ):
         return "; ".join(cell)
     return _json(cell) if isinstance(cell, list | dict | np.ndarray) else cell
 

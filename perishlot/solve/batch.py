@@ -12,6 +12,7 @@ import pandas as pd
 from perishlot.models.base import SystemModel
 from perishlot.models.columns import MAX_ROWS, Columns, check_row_count, identify
 from perishlot.models.errors import InputError, quote
+from perishlot.models.fields import field_named
 from perishlot.models.registry import model_named, refuse_options
 from perishlot.models.scenario import Scenario, checked_fields, overridden, require_scenario
 from perishlot.solve.batch_rows import Job, array_groups, solve_chunk
@@ -56,12 +57,17 @@ def optimize_batch(
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"Expected a pandas DataFrame, but got {quote(frame)}.")
     job = checked_job(method, shared or {}, constraints, solver, timings)
+    # An index level named after a field is a column to its author, as after set_index("b").
+    levels = [
+        n for n in frame.index.names if isinstance(n, str) and field_named(n) and n not in frame
+    ]
+    table = frame.assign(**{level: frame.index.get_level_values(level) for level in levels})
     try:
         check_row_count(len(frame))
-        columns = identify(list(frame.columns), job.shared)
+        columns = identify(list(table.columns), job.shared)
     except InputError as error:
         raise error.within("the frame") from None
-    fields = frame.iloc[:, list(columns.positions.values())].set_axis(
+    fields = table.iloc[:, list(columns.positions.values())].set_axis(
         list(columns.positions), axis=1
     )
     models = fields["model"].astype(str).unique() if "model" in fields else ()
