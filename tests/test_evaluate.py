@@ -104,6 +104,7 @@ def test_it_takes_a_best_from_any_model_and_a_shelf_life_as_its_limit():
         ({}, {"order_quantity": 10**7}, "cases or pallets"),
         ({}, {"order_quantity": 2.5, "period": float("nan")}, "period is nan.*\n.*whole number"),
         ({"shelf_life": 1}, {"max_dispatches": 5}, "above shelf_life"),
+        ({}, {"max_dispatch": 2}, "Did you mean max_dispatches"),
         ({"v": 50}, {}, "Shorten the period"),
     ],
 )

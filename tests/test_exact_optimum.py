@@ -93,6 +93,11 @@ def test_a_lot_far_beyond_lemma_3_is_found_when_demand_grows():
         ({"v": 1}, "max_period or shelf_life"),
         ({"F_D": 0}, "min_period"),
         ({"h": 0, "b": 0}, "max_q_bar"),
+        ({"h": 0, "C_R": 0}, "max_q_bar"),
+        (
+            {"v": -3, "min_q_bar": 6, "max_q_bar": 6, "max_waste_share": 0.2, "C_R": 95},
+            "trade stops",
+        ),
         ({"C_R": 95}, "trade stops"),
     ],
 )
@@ -112,6 +117,29 @@ def test_unbounded(changes, words):
 def test_past_its_limits_the_search_refuses(changes, words):
     with pytest.raises(InputError, match=f"{words}.*max_q_bar"):
         optimize(FIRST.replace(**changes))
+
+
+def test_stopping_trade_is_no_way_out_where_it_wastes_too_much():
+    scenario = FIRST.replace(min_q_bar=21, max_waste_share=0.01)
+    known = evaluate(scenario, price=12, period=0.0856, order_quantity=20)
+    assert known.warnings == []
+    assert known.profit <= optimize(scenario).best.objective < 0
+
+
+@pytest.mark.parametrize(("name", "limit"), [("shelf_life", 0.1), ("max_waste_share", 0.001)])
+def test_a_policy_that_breaks_a_rule_has_no_regret(cli, name, limit):
+    run = cli(
+        "solve",
+        "example-1",
+        "--model",
+        "decay-profit",
+        "--set",
+        f"{name}={limit}",
+        "--regret",
+        "--json",
+    )
+    assert (run.code, run.json["best"]["q_bar"], run.json["regret"]["regret"]) == (0, 10, None)
+    assert name in run.json["regret"]["message"]
 
 
 def test_a_waste_limit_that_no_allowed_lot_meets():
@@ -154,6 +182,7 @@ def test_in_a_batch(cli):
     solved = pd.read_csv("out.csv")
     assert solved.objective[[0, 2]].tolist() == pytest.approx([80.21824, 77.243573])
     assert solved.max_dispatches.notna().tolist() == [False, True, False, False]
+    assert evaluate(FIRST, solved.iloc[0]).profit == pytest.approx(80.21824)
     assert optimize_batch(frame, "closed-form").status.tolist() == ["invalid"] * 2 + ["optimal"] * 2
 
 

@@ -115,11 +115,11 @@ def test_every_cell_that_differs_is_marked(tables):
 
 
 def test_the_procedures_run_on_other_scenarios():
-    assert as_published(example("dairy").replace(model="decay-cost")).loss > 0
+    assert as_published(example("dairy")).loss > 0
     assert as_published(FIRST.replace(w=0)).best is None
     assert as_published(FIRST.replace(max_price=90)).best.price <= 90
-    with pytest.raises(InputError, match="only for decay-cost and demand-profit"):
-        as_published(example("dairy"))
+    with pytest.raises(InputError, match="no constraints"):
+        as_published(FIRST.replace(constraints=["period <= 1"]))
 
 
 def test_the_command(cli):

@@ -23,13 +23,14 @@ if TYPE_CHECKING:
 _NAMES = [field.name for field in fields(Evaluation)]
 _RATES = _NAMES[_NAMES.index("revenue") : _NAMES.index("spoiled_share")]
 _MEASURES = _NAMES[_NAMES.index("spoiled_share") : _NAMES.index("warnings")]
+_POLICY = ("price", "period", "order_quantity", "max_dispatches")
 _MOST_STEPS = 2000
 
 
 def _policy(policy: Any) -> list[tuple[str, Any]]:
-    names = ("price", "period", "order_quantity", "max_dispatches")
     return [
-        (name, "none" if getattr(policy, name) is None else getattr(policy, name)) for name in names
+        (name, "none" if getattr(policy, name) is None else getattr(policy, name))
+        for name in _POLICY
     ]
 
 
@@ -58,14 +59,16 @@ def _sections(found: Evaluation) -> Iterator[Section]:
 
 
 def regret_sections(found: "Regret") -> Iterator[Section]:
-    earned, best = _policy(found.earned.policy), found.optimum.best
-    columns: dict[str, list[Any]] = {"": [name for name, _ in earned] + ["real profit"]}
-    columns["this policy"] = [value for _, value in earned] + [found.earned.profit]
+    earned, best = found.earned, found.optimum.best
+    columns: dict[str, list[Any]] = {"": [*_POLICY, "real profit"]}
+    if earned:
+        columns["this policy"] = [*dict(_policy(earned.policy)).values(), earned.profit]
     if best:
-        columns["exact optimum"] = [value for _, value in _policy(best)] + [best.objective]
-    gap = f"a regret of {found.regret:.4g} per unit of time" if best else "which has no optimum"
-    yield Table(f"In the exact system, {gap}", columns, words=[""])
-    if notes := [*found.earned.warnings, *found.optimum.warnings]:
+        columns["exact optimum"] = [*dict(_policy(best)).values(), best.objective]
+    gap = "" if found.regret is None else f", a regret of {found.regret:.4g} per unit of time"
+    if earned or best:
+        yield Table(f"In the exact system{gap}", columns, words=[""])
+    if notes := [line for line in (found.message, *found.optimum.warnings) if line]:
         yield Bullets("Warnings of the exact model", notes, is_warning=True)
 
 

@@ -105,7 +105,7 @@ def _plainly_unbounded(m: Values) -> list[tuple[Any, str]]:
         ),
         (
             stock_is_free
-            and not decays
+            and not (decays and m.max_waste_share < 1)
             and m.max_q_bar == m.shelf_life == np.inf
             and m.max_demand > 0
             and m.demand_growth >= 0
@@ -119,11 +119,17 @@ def _ran_off(m: Values, search: Search, point: Point) -> list[tuple[Any, str]]:
     """A best that lies in a limit which no policy reaches."""
     can_idle = m.shelf_life == np.inf and (m.demand_growth < 0 or m.min_demand == 0)
     keeps = not (m.decay_rate or m.decay_slope)
+    # A lot that must be ordered and is never sold goes to waste.
+    can_idle &= m.max_waste_share == 1 or m.min_q_bar == 1 or (keeps and m.demand_growth >= 0)
     idle = -m.dispatch_cost / m.max_period - keeps * m.holding_cost * (m.min_q_bar - 1)
+    # Under fading demand any policy can also just dispatch on, empty, which wastes nothing more.
+    fades = m.demand_growth < 0 and m.shelf_life == np.inf
+    empty = -m.dispatch_cost / point.period - keeps * m.holding_cost * point.quantity
+    limit = max(idle if can_idle else -np.inf, empty if fades else -np.inf)
     any_period = m.max_period == m.shelf_life == np.inf
     return [
         (
-            can_idle and point.profit < idle + 1e-9 * abs(idle),
+            point.profit < limit * (1 - 1e-9),
             "No optimum: no policy covers its costs, and the loss keeps shrinking as trade stops. "
             "Check the costs, or set shelf_life.",
         ),

@@ -71,6 +71,12 @@ class Landscape:
                 return point
             last *= 2
 
+    def longest_cycle(self, period: float) -> float:
+        """The most dispatches that are allowed, and that can still have orders to ship."""
+        m = self.m
+        faded = np.ceil(_FADED / -m.demand_growth / period) if m.demand_growth < 0 else np.inf
+        return min(exact.dispatches_within(m.shelf_life, period), faded)
+
     def best_for(self, demand: float, period: float, quantity: int) -> Point:
         m = self.at(demand, period)
         is_large = quantity > _LARGE_LOT  # its cycles need the work; a small lot's only idle on
@@ -81,9 +87,7 @@ class Landscape:
         """Long cycles are cut off after the usual work, but not before `enough` dispatches."""
         self.priced += 1
         self.progress("prices and periods tried", self.priced, 0)
-        allowed = exact.dispatches_within(m.shelf_life, m.period)
-        if m.demand_growth < 0:
-            allowed = min(allowed, np.ceil(_FADED / -m.demand_growth / m.period))
+        allowed = self.longest_cycle(m.period)
         if not m.demand and allowed == np.inf:
             allowed = _IDLE_DISPATCHES
         most = int(min(allowed, max(most_dispatches(m, last + 10, _WORK), enough, 12)))

@@ -224,6 +224,8 @@ class Search:
                     moves.append(unpriced._replace(quantity=quantity))
         # Otherwise `best_for` has already chosen the best m.
         is_tied_to_period = self.m.shelf_life < np.inf or self.m.max_waste_share < 1
-        if point.limit and stride == 1 and is_tied_to_period:
-            moves += [unpriced._replace(limit=n) for n in (point.limit - 1, point.limit + 1) if n]
+        if point.limit and is_tied_to_period:
+            most = landscape.longest_cycle(point.period) + 1
+            limits = (point.limit - stride, point.limit + stride)
+            moves += [unpriced._replace(limit=limit) for limit in limits if 0 < limit <= most]
         return moves

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from difflib import get_close_matches
 from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from perishlot.models import exact
 from perishlot.models.errors import InputError, quote
@@ -55,11 +57,19 @@ def at_policy(m: Values, price: float, period: float) -> Values:
 
 def checked_policy(m: Values, policy: Any, changes: Mapping[str, Any]) -> Policy:
     """`policy` is a result's `best`, a mapping, or None; `changes` override or complete it."""
-    own = policy if isinstance(policy, Mapping) else {n: getattr(policy, n, None) for n in _RULES}
-    fields: dict[str, Any] = {
-        name: own.get(name) if changes[name] is None else changes[name] for name in _RULES
+    own = dict(policy) if hasattr(policy, "keys") else {n: getattr(policy, n, None) for n in _RULES}
+    own = {
+        key: None if pd.isna(value) is True and key == "max_dispatches" else value
+        for key, value in own.items()
     }
-    faults = []
+    fields: dict[str, Any] = {n: own.get(n) if changes[n] is None else changes[n] for n in _RULES}
+    # Other keys are welcome, as in a batch's row, but not one that is nearly a policy's.
+    missing = [name for name in _RULES if name not in own]
+    faults = [
+        f"{quote(key)} is no part of a policy. Did you mean {near[0]}?"
+        for key in own
+        if (near := get_close_matches(str(key), missing, n=1, cutoff=0.85))
+    ]
     for name, (holds, rule) in _RULES.items():
         value = fields[name]
         is_number = (

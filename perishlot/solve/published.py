@@ -49,17 +49,18 @@ def as_published(scenario: Scenario, *, test_slope: float | None = None) -> Publ
     """Run the paper's procedure (its sections 3.2 and 4.2) on a scenario.
 
     Args:
-        scenario: of the model "decay-cost" or "demand-profit", without constraints.
+        scenario: without constraints. "demand-profit" gets the second procedure. Every other
+            model gets the first, whose objective is the cost of Eq. 20.
         test_slope: the price slope B to use in the convexity test alone. Table 1 uses 0.02
             there, and 0.2 everywhere else.
     """
     require_scenario(scenario)
-    model, m = model_of(scenario), values_of(scenario)
-    if model not in (decay_cost.MODEL, demand_profit.MODEL) or scenario.constraints:
-        raise InputError(
-            "The paper has procedures only for decay-cost and demand-profit, unconstrained."
-        )
-    assert isinstance(model, AnalyticModel)
+    if scenario.constraints or not isinstance(scenario.model, str):
+        raise InputError("The paper's procedures take no constraints and no model of your own.")
+    is_second = model_of(scenario) is demand_profit.MODEL
+    model = demand_profit.MODEL if is_second else decay_cost.MODEL
+    scenario = scenario.replace(model=model)
+    m = values_of(scenario)
     first, last = q_bar_range(model, m.at(decay_rate=0.0))  # Example 2 leaves θ out of Eq. 50
     if last - first >= _MAX_VALUES:
         raise InputError(f"q_bar has more than {_MAX_VALUES:,} values. Set max_q_bar.")

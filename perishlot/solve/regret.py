@@ -18,11 +18,12 @@ from perishlot.solve.sweep import Progress
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Regret:
     """`earned` is the policy's evaluation, `optimum` the exact model's result under the same
-    bounds, and `regret` their difference: None if the exact model has no optimum."""
+    bounds, and `regret` their difference. Where there is none, `message` says why."""
 
-    earned: Evaluation
+    earned: Evaluation | None
     optimum: Result
     regret: float | None
+    message: str = ""
 
     def to_dict(self) -> dict[str, Any]:
         kept = ("status", "best", "message", "warnings")
@@ -47,11 +48,19 @@ def regret(result: Result, *, progress: Progress | None = None) -> Regret:
         raise InputError("regret needs a result of optimize that has a best policy.")
     best, scenario = result.best, as_exact(result.scenario)
     m, limit = system_values(scenario)[0], None
-    demand = float(demand_at(m, best.price))
-    if (m.demand_growth < 0 or not demand) and best.period <= m.shelf_life:
-        lenient = Landscape(m.at(max_waste_share=1.0))
-        limit = lenient.best_for(demand, best.period, best.order_quantity).limit
-    earned = evaluate(scenario, best, max_dispatches=limit)
     optimum = result if result.scenario == scenario else optimize(scenario, progress=progress)
-    gap = optimum.best.objective - earned.profit if optimum.best else None
-    return Regret(earned=earned, optimum=optimum, regret=gap)
+    try:
+        if best.period > m.shelf_life:
+            raise InputError("Its period is longer than shelf_life. Set max_period to that.")
+        demand = float(demand_at(m, best.price))
+        if m.demand_growth < 0 or not demand:
+            lenient = Landscape(m.at(max_waste_share=1.0))
+            limit = lenient.best_for(demand, best.period, best.order_quantity).limit
+        earned = evaluate(scenario, best, max_dispatches=limit)
+    except InputError as error:
+        message = f"This policy cannot run in the exact system. {error}"
+        return Regret(earned=None, optimum=optimum, regret=None, message=message)
+    if earned.warnings or optimum.best is None:
+        message = " ".join(earned.warnings) or "The exact model has no optimum to compare with."
+        return Regret(earned=earned, optimum=optimum, regret=None, message=message)
+    return Regret(earned=earned, optimum=optimum, regret=optimum.best.objective - earned.profit)

@@ -122,8 +122,8 @@ def _chosen(scenario: Scenario, parameters: Iterable[str] | None) -> dict[str, f
 
 
 def _checked(changes: Iterable[float]) -> list[float]:
-    fractions = list(changes)
-    if not fractions or not all(isinstance(c, Real) and np.isfinite(c) for c in fractions):
+    fractions: list[Any] = list(changes) if np.iterable(changes) else [changes]
+    if not fractions or not all(isinstance(c, Real) and np.isfinite(float(c)) for c in fractions):
         raise InputError(f"changes is {quote(fractions)}, but must hold finite numbers.")
     return [float(change) for change in fractions]
 
