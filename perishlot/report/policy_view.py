@@ -1,7 +1,6 @@
 """An evaluation, a simulation or a regret as a document."""
 
 from collections.abc import Iterator
-from dataclasses import fields
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +11,7 @@ from perishlot.report import solve_view
 from perishlot.report.document import Bullets, Document, Pairs, Plot, Section, Table
 from perishlot.report.plots import BLUE, GREY, ORANGE, axes_or_new, legend_above
 from perishlot.report.text import cell
-from perishlot.solve.evaluation import Evaluation
+from perishlot.solve.evaluation import RATES, Evaluation
 from perishlot.solve.simulation import Simulation
 
 if TYPE_CHECKING:
@@ -20,9 +19,7 @@ if TYPE_CHECKING:
 
     from perishlot.solve.regret import Regret
 
-_NAMES = [field.name for field in fields(Evaluation)]
-_RATES = _NAMES[_NAMES.index("revenue") : _NAMES.index("spoiled_share")]
-_MEASURES = _NAMES[_NAMES.index("spoiled_share") : _NAMES.index("warnings")]
+_MEASURES = ("spoiled_share", "discarded_share", "mean_stock", "mean_wait", "dispatches_per_lot")
 _POLICY = ("price", "period", "order_quantity", "max_dispatches")
 _MOST_STEPS = 2000
 
@@ -50,7 +47,7 @@ def _sections(found: Evaluation) -> Iterator[Section]:
     if found.warnings:
         yield Bullets("Warnings", found.warnings, is_warning=True)
     yield Pairs("Policy", _policy(found.policy))
-    yield Pairs("Breakdown, per unit of time", [(name, getattr(found, name)) for name in _RATES])
+    yield Pairs("Breakdown, per unit of time", [(name, getattr(found, name)) for name in RATES])
     yield Pairs("Stock and service", [(name, getattr(found, name)) for name in _MEASURES])
     if isinstance(found, Simulation):
         units = [(n, f"{getattr(found, n):,}") for n in ("bought", "sold", "spoiled", "discarded")]

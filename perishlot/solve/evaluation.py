@@ -12,6 +12,7 @@ from perishlot.models.values import Values
 from perishlot.solve.policy import Policy, at_policy, checked_policy, system_values
 from perishlot.solve.result import plain
 
+RATES = ("revenue", "ordering", "purchasing", "holding", "dispatching", "shipping", "waiting")
 MAX_DISPATCHES = 1_000_000
 MAX_WORK = 50_000_000  # dispatches × lot sizes priced
 

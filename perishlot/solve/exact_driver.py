@@ -12,7 +12,7 @@ from perishlot.models.registry import ignored_fields
 from perishlot.models.scenario import Scenario, values_of
 from perishlot.models.values import Values
 from perishlot.solve import caveats, simulation
-from perishlot.solve.evaluation import Evaluation, evaluate
+from perishlot.solve.evaluation import RATES, Evaluation, evaluate
 from perishlot.solve.exact_landscape import INFEASIBLE, Landscape, Point, too_large, too_long
 from perishlot.solve.exact_search import Search
 from perishlot.solve.policy import MAX_QUANTITY
@@ -20,7 +20,6 @@ from perishlot.solve.result import Best, Result
 from perishlot.solve.sweep import Progress
 
 _UNANSWERED = ("closed_form_objective", "nlp_objective", "gap", "agree", "hessian", "paper_test")
-_TERMS = ("revenue", "ordering", "purchasing", "holding", "dispatching", "shipping", "waiting")
 _CHECK_EVENTS = 2e6
 
 
@@ -83,7 +82,7 @@ def optimize_exact(scenario: Scenario, progress: Progress | None) -> Result:
         warnings=warnings,
         checks=[*checks, check, "A search found this answer; it is not proved best."],
         agree=agree,
-        breakdown={name: getattr(found, name) for name in _TERMS},
+        breakdown={name: getattr(found, name) for name in RATES},
     )
 
 
@@ -166,7 +165,7 @@ def _simulated(scenario: Scenario, m: Values, found: Evaluation) -> tuple[bool |
         return None, "Its cycles are too large to check by simulation here; `simulate` may manage."
     run = simulation.simulate(scenario, found.policy, cycles=max(cycles, 30))
     # A short run can miss rare events, and then understates its own error.
-    allowed = 6 * run.standard_error + 1e-3 * sum(getattr(found, name) for name in _TERMS)
+    allowed = 6 * run.standard_error + 1e-3 * sum(getattr(found, name) for name in RATES)
     return abs(run.profit - found.profit) <= allowed, (
         f"A simulation of {run.cycles:,} cycles earns {run.profit:.6g}, with a standard error of "
         f"{run.standard_error:.2g}."
