@@ -1,5 +1,9 @@
 """Constraints that strain scaling and tolerances, and slips in a callback."""
 
+import os
+import subprocess
+import sys
+
 import pyomo.environ as pyo
 import pytest
 
@@ -108,3 +112,18 @@ def test_a_constraint_that_would_be_lost_is_refused(extend):
 def test_solve_model_wants_a_pyomo_model():
     with pytest.raises(InputError, match="build_model"):
         solve_model(PROFIT)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="calls the C library")
+def test_a_solver_that_writes_a_lot_neither_hangs_nor_prints():
+    """In a process of its own, so that a hang fails the test and not the suite."""
+    script = """
+import ctypes
+from pyomo.common.tee import capture_output
+from perishlot.solve.pyomo_solver import _silence
+
+with _silence(), capture_output(capture_fd=True):  # as Pyomo's SCIP interface does
+    ctypes.PyDLL(None).write(2, b"x" * 1_000_000, 1_000_000)  # holds the interpreter, like SCIP
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=60)
+    assert (run.returncode, run.stdout, run.stderr) == (0, b"", b"")

@@ -3,14 +3,15 @@
 import io
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from importlib.metadata import entry_points
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common import tee
+from pyomo.common.enums import CaptureOutputMode
 from pyomo.common.log import LoggingIntercept
-from pyomo.common.tee import capture_output
 
 from perishlot.models.errors import InputError, quote
 from perishlot.models.values import Array
@@ -121,8 +122,21 @@ def _available(name: str) -> Any:
 
 @contextmanager
 def _silence() -> Iterator[None]:
-    with LoggingIntercept(io.StringIO(), "pyomo"), capture_output(io.StringIO(), capture_fd=True):
-        yield
+    """Discard a solver's output. Pyomo would catch it in a pipe, which hangs once it is full,
+    because SCIP holds the interpreter while it writes."""
+    before = tee.OVERRIDE_CAPTURE_OUTPUT
+    tee.OVERRIDE_CAPTURE_OUTPUT = CaptureOutputMode.DISABLE_FD_CAPTURE
+    try:
+        with (
+            LoggingIntercept(io.StringIO(), "pyomo"),
+            redirect_stdout(io.StringIO()),
+            redirect_stderr(io.StringIO()),
+            tee.redirect_fd(1, synchronize=False),
+            tee.redirect_fd(2, synchronize=False),
+        ):
+            yield
+    finally:
+        tee.OVERRIDE_CAPTURE_OUTPUT = before
 
 
 def _finite(bound: float) -> float | None:
