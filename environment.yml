@@ -6,6 +6,7 @@ dependencies:
   - python>=3.11
   - ipopt  # the executable, for --solver ipopt
   - casadi>=3.7
+  - cloudpickle>=3
   - jinja2>=3.1
   - loky>=3.4
   - matplotlib-base>=3.9

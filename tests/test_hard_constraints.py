@@ -85,6 +85,7 @@ def test_a_lookup_that_ends_with_the_range_ends_the_search():
     longest = dict.fromkeys(range(1, 26), 0.1)
     result = optimize(PROFIT, extend=lambda m: m.period.setub(longest[pyo.value(m.q_bar)]))
     assert (result.q_bar_range, result.best.objective) == ((1, 25), pytest.approx(65.0336872915))
+    assert "KeyError(26) at q_bar 26" in result.warnings[0]
     assert "Set max_q_bar" in result.warnings[-1]
 
 

@@ -56,17 +56,14 @@ def changes(model: str | None, settings: list[str] | None) -> dict[str, Any]:
     from perishlot.data.model_files import load_model
     from perishlot.models.scenario import overridden
 
-    fields: dict[str, Any] = {}
+    chosen = {"model": load_model(model) if model.endswith(".py") else model} if model else {}
+    fields: dict[str, Any] = dict(chosen)  # first, since it says which names are its parameters
     for setting in settings or ():
         name, equals, value = (part.strip() for part in setting.partition("="))
         if not equals:
             raise InputError(f"--set {quote(setting)}: write it as field=value, such as B=0.2.")
         fields = overridden(fields, {name: None if value.lower() in ("", "none") else value})
-    if model is not None:
-        fields = overridden(
-            fields, {"model": load_model(model) if model.endswith(".py") else model}
-        )
-    return fields
+    return overridden(fields, chosen)
 
 
 def scenario(

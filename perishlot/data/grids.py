@@ -7,7 +7,7 @@ import re
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import closing, suppress
 from itertools import chain, islice
 from pathlib import Path
@@ -40,41 +40,42 @@ class Grid:
     is_text = False  # every cell is text
     point_by_default = True  # with nothing else to go by, 1.234 is a little over 1
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, own: Collection[str]) -> None:
+        """`own` names the parameters of the user's model, which a header may hold."""
+        self.path, self.own = path, own
         self.notices: list[str] = []
 
     def rows(self) -> Iterator[Row]:
         raise NotImplementedError
 
 
-def fields_in(cells: Iterable[Any]) -> list[str | None]:
-    return [field_named(cell[:100]) if isinstance(cell, str) else None for cell in cells]
+def fields_in(cells: Iterable[Any], own: Collection[str]) -> list[str | None]:
+    return [field_named(cell[:100], own) if isinstance(cell, str) else None for cell in cells]
 
 
-def _header_in(rows: Iterable[list[Any]]) -> tuple[int, int, list[Any]]:
+def _header_in(rows: Iterable[list[Any]], own: Collection[str]) -> tuple[int, int, list[Any]]:
     """How many fields the header names, its index, and its cells.
 
     It is the first row that names over half as many as any: a title may name a field or two,
     and a second header further down must not hide the rows above it.
     """
     sample = list(islice(rows, _HEADER_WITHIN))
-    counts = [len(set(fields_in(cells)) - {None}) for cells in sample]
+    counts = [len(set(fields_in(cells, own)) - {None}) for cells in sample]
     index = next((i for i, count in enumerate(counts) if 2 * count > max(counts)), None)
     return (0, 0, []) if index is None else (counts[index], index, sample[index])
 
 
 class _TextGrid(Grid):
-    def __init__(self, path: Path, encoding: str | None) -> None:
-        super().__init__(path)
+    def __init__(self, path: Path, own: Collection[str], encoding: str | None) -> None:
+        super().__init__(path, own)
         self.encoding, self.notices = detect_encoding(path, encoding)
 
 
 class Delimited(_TextGrid):
     is_text = True
 
-    def __init__(self, path: Path, encoding: str | None) -> None:
-        super().__init__(path, encoding)
+    def __init__(self, path: Path, own: Collection[str], encoding: str | None) -> None:
+        super().__init__(path, own, encoding)
         csv.field_size_limit(max(csv.field_size_limit(), 10_000_000))
         with open_text(path, self.encoding) as file:
             sample = file.read(1_000_000)
@@ -84,7 +85,8 @@ class Delimited(_TextGrid):
             (delimiter, spaced): _header_in(
                 csv.reader(
                     io.StringIO(sample, newline=""), delimiter=delimiter, skipinitialspace=spaced
-                )
+                ),
+                own,
             )
             for delimiter in _DELIMITERS
             for spaced in (False, True)
@@ -126,8 +128,8 @@ class Delimited(_TextGrid):
 
 
 class JsonLines(_TextGrid):
-    def __init__(self, path: Path, encoding: str | None) -> None:
-        super().__init__(path, encoding)
+    def __init__(self, path: Path, own: Collection[str], encoding: str | None) -> None:
+        super().__init__(path, own, encoding)
         self.headers = list({key: None for _, record, _ in self._records() for key in record})
         if not self.headers:
             raise InputError("it holds no JSON object. Write one scenario on each line.")
@@ -174,11 +176,11 @@ def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 class Workbook(Grid):
     point_by_default = False
 
-    def __init__(self, path: Path) -> None:
-        super().__init__(path)
+    def __init__(self, path: Path, own: Collection[str]) -> None:
+        super().__init__(path, own)
         with closing(self._opened(data_only=True)) as book:
             sheets = book.worksheets
-            found = {sheet.title: _header_in(_values(sheet)) for sheet in sheets}
+            found = {sheet.title: _header_in(_values(sheet), own) for sheet in sheets}
             is_visible = {sheet.title: sheet.sheet_state == "visible" for sheet in sheets}
             self.sheet = max(found, key=lambda t: (is_visible[t] and found[t][0] > 2, found[t][0]))
             self.pads_numbers = any(map(_PADDED.fullmatch, book._number_formats))
@@ -243,10 +245,10 @@ def _values(sheet: Any) -> Iterator[list[Any]]:
 
 
 class Parquet(Grid):
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, own: Collection[str]) -> None:
         import pyarrow.parquet as pq
 
-        super().__init__(path)
+        super().__init__(path, own)
         self.schema, self.count = pq.read_schema(path), pq.read_metadata(path).num_rows
         self.headers = self.schema.names
 

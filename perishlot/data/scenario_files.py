@@ -11,6 +11,7 @@ from typing import Any
 
 from perishlot.data.encoding import LEGACY, marked_encoding, unreadable
 from perishlot.data.grids import unique_keys
+from perishlot.models.base import Model
 from perishlot.models.errors import InputError, quote, suggest
 from perishlot.models.fields import field_named
 from perishlot.models.scenario import Scenario, overridden
@@ -31,9 +32,12 @@ def example(name: str) -> Scenario:
     return Scenario(**tomllib.loads(example_text(name)))
 
 
-def load_scenario(path: str | os.PathLike[str]) -> Scenario:
-    """Read a TOML or JSON file. Raises `InputError` with every fault in it."""
-    return _scenario(_fields_in(Path(path)), path)
+def load_scenario(path: str | os.PathLike[str], *, model: str | Model | None = None) -> Scenario:
+    """Read a TOML or JSON file. Raises `InputError` with every fault in it.
+
+    `model` replaces the file's. With a `Model`, the file may hold that model's parameters.
+    """
+    return _scenario(overridden(_fields_in(Path(path)), {"model": model} if model else {}), path)
 
 
 def resolve_scenario(source: str, changes: Mapping[str, Any], more: list[str]) -> Scenario:

@@ -16,7 +16,8 @@ from perishlot.data.encoding import unreadable
 from perishlot.data.table_formats import table_format
 from perishlot.models.columns import check_row_count, identify
 from perishlot.models.errors import InputError, quote
-from perishlot.models.fields import FIELDS, RATES
+from perishlot.models.fields import RATES, TEXT_FIELDS
+from perishlot.models.registry import own_parameters
 
 PIECE_ROWS = 16_384
 _PLAIN = str.maketrans("", "", "0123456789.eE+-")
@@ -61,9 +62,11 @@ class ScenarioTable:
         self.path, self.decimal, form = path, decimal, table_format(path)
         self.output_format = output_format
         with self._reading():
-            self.grid = _grid(path, form, encoding)
-            self.columns = identify(["" if h is None else h for h in self.grid.headers], shared)
-            self.numeric = {i: n for n, i in self.columns.positions.items() if n in FIELDS}
+            own = list(own_parameters(shared.get("model")))
+            self.grid = _grid(path, form, own, encoding)
+            headers = ["" if header is None else header for header in self.grid.headers]
+            self.columns = identify(headers, shared, own)
+            self.numeric = {i: n for n, i in self.columns.positions.items() if n not in TEXT_FIELDS}
             self._survey(progress)
 
     @contextmanager
@@ -107,11 +110,13 @@ class ScenarioTable:
 
     def _refuse_other_headers(self, block: _Block) -> None:
         """The rows below a second header would be read under the first one's columns."""
-        own = grids.fields_in(self.grid.headers)
+        own = grids.fields_in(self.grid.headers, self.grid.own)
         for i in list(self.numeric)[:2]:
             for row, cell in enumerate(block.columns[i]):
                 if isinstance(cell, str) and cell.lstrip()[:1].isalpha():
-                    names = grids.fields_in(column[row] for column in block.columns)
+                    names = grids.fields_in(
+                        (column[row] for column in block.columns), self.grid.own
+                    )
                     if names != own and len(set(names) - {None}) > 2:
                         raise InputError(
                             f"row {block.numbers[row]} is a second header, with other columns. "
@@ -234,13 +239,13 @@ class ScenarioTable:
         return written, pd.Series(values, dtype=object)
 
 
-def _grid(path: Path, form: str, encoding: str | None) -> grids.Grid:
+def _grid(path: Path, form: str, own: list[str], encoding: str | None) -> grids.Grid:
     path.open("rb").close()
     if form == "xlsx":
-        return grids.Workbook(path)
+        return grids.Workbook(path, own)
     if form == "parquet":
-        return grids.Parquet(path)
-    return (grids.JsonLines if form == "jsonl" else grids.Delimited)(path, encoding)
+        return grids.Parquet(path, own)
+    return (grids.JsonLines if form == "jsonl" else grids.Delimited)(path, own, encoding)
 
 
 def _has_content(cells: list[Any], headers: list[Any]) -> bool:

@@ -1,5 +1,6 @@
 """What the driver needs to know about a model."""
 
+import pickle
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from numbers import Integral, Real
@@ -69,6 +70,14 @@ class Model:
 
     def __repr__(self) -> str:
         return f"Model({self.name!r})"
+
+    def __getstate__(self) -> bytes:
+        import cloudpickle  # formulas are mostly lambdas
+
+        return cloudpickle.dumps(vars(self))
+
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(pickle.loads(state))
 
     @property
     def sign(self) -> int:

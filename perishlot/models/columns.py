@@ -1,7 +1,7 @@
 """Which columns of a table are fields of a scenario."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from perishlot.models.base import Model
@@ -19,8 +19,9 @@ class Columns(NamedTuple):
     notices: list[str]
 
 
-def identify(headers: Sequence[Any], shared: Mapping[str, Any]) -> Columns:
-    """`shared` holds the fields, by name, that are given for all rows."""
+def identify(headers: Sequence[Any], shared: Mapping[str, Any], own: Collection[str]) -> Columns:
+    """`shared` holds the fields, by name, that are given for all rows, and `own` the names of the
+    parameters of the user's models."""
     texts = [str(header).strip() for header in headers]
     positions: dict[str, int] = {}
     faults, strangers = [], []
@@ -28,8 +29,8 @@ def identify(headers: Sequence[Any], shared: Mapping[str, Any]) -> Columns:
         # T is the period, unless V shows that the symbols were put in capitals.
         name = (
             "reference_age"
-            if text == "T" and "V" in texts and "t" not in texts
-            else field_named(text)
+            if text == "T" and "V" in texts and "t" not in texts and text not in own
+            else field_named(text, own)
         )
         if name is None:
             strangers.append(text)
@@ -46,14 +47,15 @@ def identify(headers: Sequence[Any], shared: Mapping[str, Any]) -> Columns:
     notices = [
         f"The column {quote(text)} is not a field and was only passed through. Did you mean {name}?"
         for text in strangers
-        if (name := _nearly(text)) and name not in positions
+        if (name := _nearly(text, own)) and name not in positions
     ]
     for name in (name for name in shared if name in positions):
         column = texts[positions.pop(name)]
         notices.append(
             f"The column {quote(column)} was overridden by the {name} given for all rows."
         )
-    faults += _missing({*positions, *shared}, shared.get("model"), texts, faults)
+    if "model" in shared or not own:  # otherwise each row's model says what it needs
+        faults += _missing({*positions, *shared}, shared.get("model"), texts, faults)
     if faults:
         raise InputError(*faults, *notices)
     return Columns(positions, {name: texts[i] for name, i in positions.items()}, notices)
@@ -75,14 +77,16 @@ def _missing(given: set[str], model: Any, texts: list[str], faults: list[str]) -
     return missing
 
 
-def _nearly(header: str) -> str | None:
+def _nearly(header: str, own: Collection[str]) -> str | None:
     """The field that is one slip away, or that has a unit or remark in brackets after it."""
-    if name := field_named(re.sub(r"\s*([(\[].*[)\]]|[*:]+)$", "", header)):
+    if name := field_named(re.sub(r"\s*([(\[].*[)\]]|[*:]+)$", "", header), own):
         return name if name != "name" else None
     if header == "T":
         return "reference_age"
     word = squeeze(header)
     spellings = {squeeze(name): name for name in (*FIELDS, "constraints")} | {"theta": "decay_rate"}
+    # Any two short names are one slip apart, so those count only if they differ by case.
+    spellings |= {squeeze(name): name for name in own if len(name) > 3 or squeeze(name) == word}
     return next((name for known, name in spellings.items() if _one_slip(word, known)), None)
 
 

@@ -22,7 +22,8 @@ class InputError(ValueError):
 def suggest(word: str, known: Iterable[str]) -> str:
     """The nearest known name as a question, or all of them when none is near."""
     names = list(known)
-    nearest = get_close_matches(word[:100].lower(), names, n=1)
+    by_lower_case = {name.lower(): name for name in reversed(names)}
+    nearest = [by_lower_case[n] for n in get_close_matches(word[:100].lower(), by_lower_case, 1)]
     return f"Did you mean {nearest[0]}?" if nearest else f"Use one of: {', '.join(names)}."
 
 

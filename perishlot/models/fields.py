@@ -5,7 +5,7 @@ The rules take floats and arrays alike, so one scenario and a batch of them are 
 
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -69,9 +69,20 @@ _SPELLINGS = {squeeze(name): name for name in (*FIELDS, *TEXT_FIELDS)} | {
 }
 
 
-def field_named(key: str) -> str | None:
-    """The field that a key or header means, however it is spelt."""
-    return SYMBOLS.get(key.strip()) or _SPELLINGS.get(squeeze(key))
+def field_named(key: str, own: Collection[str] = ()) -> str | None:
+    """The field that a key or header means, however it is spelt.
+
+    A model's `own` parameters come before the paper's symbols.
+    """
+    key = key.strip()
+    if key in own or key in SYMBOLS:
+        return key if key in own else SYMBOLS[key]
+    word = squeeze(key)
+    alike = [name for name in own if squeeze(name) == word]
+    # A single letter in the other case is another symbol, unless it would be taken for a field.
+    if len(alike) == 1 and (len(word) > 1 or word in _SPELLINGS):
+        return alike[0]
+    return _SPELLINGS.get(word)
 
 
 def value_rules(name: str, value: Any) -> Iterator[tuple[Any, str]]:
@@ -92,7 +103,7 @@ def value_rules(name: str, value: Any) -> Iterator[tuple[Any, str]]:
     )
 
 
-def joint_rules(values: Mapping[str, Any]) -> Iterator[tuple[Any, str]]:
+def joint_rules(values: Mapping[str, Any], *, linear_demand: bool) -> Iterator[tuple[Any, str]]:
     """(is it broken, a message template) for each rule across fields. NaN means not given."""
     for variable in ("price", "period", "q_bar"):
         low, high = f"min_{variable}", f"max_{variable}"
@@ -101,7 +112,7 @@ def joint_rules(values: Mapping[str, Any]) -> Iterator[tuple[Any, str]]:
             f"{low} ({{{low}:g}}) is above {high} ({{{high}:g}}). Swap them or drop one.",
         )
     yield (
-        values["min_price"] > values["market_size"] / values["price_slope"],
+        linear_demand & (values["min_price"] > values["market_size"] / values["price_slope"]),
         "min_price ({min_price:g}) is above market_size / price_slope, the price at which "
         "demand ends. Lower it.",
     )

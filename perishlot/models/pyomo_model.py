@@ -90,7 +90,9 @@ def add_text_constraints(m: pyo.ConcreteModel, scenario: Scenario) -> None:
         for part, comparison in enumerate(comparisons, 1):
             label = text if len(comparisons) == 1 else f"{text} (part {part})"
             relations[label] = _relation(comparison, text)
-    m.text_constraints = pyo.Constraint(list(relations), rule=lambda _, label: relations[label])
+    m.text_constraints = pyo.Constraint(list(relations))  # a rule would not pickle
+    for label, relation in relations.items():
+        m.text_constraints[label] = relation
 
 
 def _relation(comparison: Comparison, text: str) -> Any:

@@ -21,6 +21,11 @@ def model_named(name: str) -> Model | None:
     return MODELS.get("-".join(name.lower().replace("_", " ").split()))
 
 
+def own_parameters(model: object) -> Mapping[str, float]:
+    """The defaults of a model of the user's; none for a bundled model's name."""
+    return model.parameters if isinstance(model, Model) else {}
+
+
 def required_fields(model: Model | None) -> tuple[str, ...]:
     """With no model known, the fields that every bundled one needs."""
     if model is None:
@@ -39,7 +44,7 @@ def missing_field(name: str) -> str:
 
 def scenario_rules(model: Model | None, fields: Mapping[str, Any]) -> Flagged:
     """The rules across fields, as message templates. NaN means not given."""
-    yield from joint_rules(fields)
+    yield from joint_rules(fields, linear_demand=model is None or model.demand is None)
     if isinstance(model, BundledModel):
         yield from model.needs(fields)
 
@@ -48,7 +53,7 @@ def ignored_fields(model: Model, m: Any) -> Flagged:
     """A warning for each field that is set but is not in the model."""
     uses = model.uses if isinstance(model, BundledModel) else PARAMETERS
     for name, neutral in _NEUTRAL.items():
-        if name not in uses:
+        if name not in uses and name not in model.parameters:
             symbol = f" ({FIELDS[name].symbol})" if FIELDS[name].symbol else ""
             *others, last = (other.name for other in MODELS.values() if name in other.uses)
             users = f"{', '.join(others)} or {last}" if others else last

@@ -1,6 +1,6 @@
 """The frozen, validated input to every solve."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from perishlot.models.registry import (
     MODELS,
     missing_field,
     model_named,
+    own_parameters,
     refuse_options,
     required_fields,
     scenario_rules,
@@ -61,9 +62,11 @@ class Scenario(BaseModel):
         shelf_life: L, the age by which a cycle of the exact model must end.
         max_waste_share: the most that the exact model may let spoil or discard, of what it buys.
         constraints: comparisons as text, such as "demand * period <= 0.8".
+
+    The `parameters` of a `Model` are fields too, and their names come before the symbols.
     """
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="allow")
 
     model: str | InstanceOf[Model]
     name: str | None = None
@@ -101,8 +104,14 @@ class Scenario(BaseModel):
         return {
             name: list(value) if name == "constraints" else value
             for name, value in self
-            if value not in (None, ()) and (value != 0 or name not in DEFAULT_TO_ZERO)
+            if (name in self.model_fields_set and name in own_parameters(self.model))
+            or (value not in (None, ()) and (value != 0 or name not in DEFAULT_TO_ZERO))
         }
+
+    def __getattr__(self, name: str) -> Any:
+        if name in own_parameters(vars(self).get("model")):
+            return parameters_of(self)[name]
+        return super().__getattr__(name)  # type: ignore[misc]
 
     def __repr__(self) -> str:
         return f"Scenario({', '.join(f'{k}={v!r}' for k, v in self.to_dict().items())})"
@@ -122,39 +131,59 @@ def model_of(scenario: Scenario) -> Model:
 
 def values_of(scenario: Scenario) -> Values:
     model = model_of(scenario)
-    values = values_from(_numbers(dict(scenario)), linear_demand=model.demand is None)
-    return values.at(**model.parameters)
+    values = values_from(numbers_of(dict(scenario)), linear_demand=model.demand is None)
+    return values.at(**parameters_of(scenario))
+
+
+def parameters_of(scenario: Scenario) -> dict[str, float]:
+    """The model's own parameters: as the scenario gives them, or else their defaults."""
+    given, defaults = dict(scenario), model_of(scenario).parameters
+    return {n: given[n] if n in scenario.model_fields_set else defaults[n] for n in defaults}
 
 
 def overridden(fields: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """`fields` with `changes`, whichever spelling each of them uses."""
-    changed = {field_named(key) for key in changes} - {None}
-    return {k: v for k, v in fields.items() if field_named(k) not in changed} | dict(changes)
+    old = own_parameters(_model_in(fields))
+    own = own_parameters(_model_in({**fields, **changes}))
+    changed = {field_named(key, own) for key in changes} - {None}
+    # The parameters of a model that is replaced go with it, and must not turn into symbols.
+    kept = {key: value for key, value in fields.items() if key in own or key not in old}
+    return {k: v for k, v in kept.items() if field_named(k, own) not in changed} | dict(changes)
 
 
-def checked_number(name: str, value: Any) -> float:
-    """One field's value as a float, or an `InputError`."""
+def _model_in(fields: Mapping[str, Any]) -> Any:
+    return next((v for k, v in reversed([*fields.items()]) if field_named(k) == "model"), None)
+
+
+def checked_number(name: str, value: Any, *, is_own: bool = False) -> float:
+    """One field's value as a float, or an `InputError`. An own parameter may be any number."""
     try:
         number = _NUMBER.validate_python(value) + 0.0  # adding 0.0 turns −0.0 into 0.0
     except ValidationError:
         raise InputError(
             f"{name} is {quote(value)}, but must be a finite number, such as 1200 or 0.5."
         ) from None
-    for broken, rule in value_rules(name, number):
+    for broken, rule in () if is_own else value_rules(name, number):
         if broken:
             raise InputError(f"{name} is {number:g}, but {rule}.")
     return number
 
 
-def checked_fields(raw: Mapping[str, Any], constraints: list[str]) -> dict[str, Any]:
-    """Some of a scenario's fields, by name and each valid in itself, and these constraints."""
+def checked_fields(
+    raw: Mapping[str, Any], constraints: list[str], own_models: Sequence[Model] = ()
+) -> dict[str, Any]:
+    """Some of a scenario's fields, by name and each valid in itself, and these constraints.
+
+    Unless `raw` names the model, it is one of `own_models` or a bundled one.
+    """
     faults: list[str] = []
-    given = _by_field_name(raw, faults)
+    own = [name for each in (_model_in(raw), *own_models) for name in own_parameters(each)]
+    given = _by_field_name(raw, own, faults)
     model = _checked_model(given, faults) if "model" in given else None
-    fields = {field_named(key) or key: None for key in raw} | _each_checked(given, faults)
+    fields = {field_named(key, own) or key: None for key in raw} | _each_checked(given, own, faults)
     texts = (*_checked_texts(given, faults), *_checked_texts({"constraints": constraints}, faults))
     # Without a model, a constraint needs to suit only one of them here.
-    models = [model] if model else MODELS.values()
+    models = [model] if model else [*own_models, *MODELS.values()]
     by_model = [list(constraint_faults(texts, each)) for each in models]
     faults.extend(min(by_model, key=lambda found: len(found)))
     if faults:
@@ -166,20 +195,21 @@ def _as_field(model: Model) -> str | Model:
     return model.name if MODELS.get(model.name) is model else model
 
 
-def _numbers(fields: Mapping[str, Any]) -> dict[str, Any]:
+def numbers_of(fields: Mapping[str, Any]) -> dict[str, Any]:
     return {n: np.float64(np.nan if fields.get(n) is None else fields[n]) for n in FIELDS}
 
 
 def _checked(raw: Mapping[str, Any]) -> dict[str, Any]:
     faults: list[str] = []
-    given = _by_field_name(raw, faults)
+    own = list(own_parameters(_model_in(raw)))
+    given = _by_field_name(raw, own, faults)
     model = _checked_model(given, faults)
-    fields = _each_checked(given, faults)
+    fields = _each_checked(given, own, faults)
     for name in (name for name in required_fields(model) if name not in given):
         faults.append(missing_field(name))
         if name == "price_slope" and "b" in raw:
             faults[-1] += " You gave b, which is decay_slope: write B if you meant the price slope."
-    numbers = _numbers(fields)
+    numbers = numbers_of(fields)
     faults += [
         message.format(**numbers)
         for broken, message in scenario_rules(model, numbers)
@@ -196,11 +226,11 @@ def _checked(raw: Mapping[str, Any]) -> dict[str, Any]:
     return fields | {"model": _as_field(model), "constraints": texts}
 
 
-def _each_checked(given: Mapping[str, Any], faults: list[str]) -> dict[str, Any]:
+def _each_checked(given: Mapping[str, Any], own: list[str], faults: list[str]) -> dict[str, Any]:
     fields: dict[str, Any] = {}
-    for name in (name for name in FIELDS if name in given):
+    for name in (name for name in dict.fromkeys([*FIELDS, *own]) if name in given):
         try:
-            fields[name] = checked_number(name, given[name])
+            fields[name] = checked_number(name, given[name], is_own=name in own)
         except InputError as error:
             faults += error.faults
     if isinstance(given.get("name", ""), list | dict):
@@ -219,12 +249,13 @@ def _checked_texts(given: Mapping[str, Any], faults: list[str]) -> tuple[str, ..
     return ()
 
 
-def _by_field_name(raw: Mapping[str, Any], faults: list[str]) -> dict[str, Any]:
+def _by_field_name(raw: Mapping[str, Any], own: list[str], faults: list[str]) -> dict[str, Any]:
     keys: dict[str, str] = {}
     for key in raw:
-        name = field_named(key)
+        name = field_named(key, own)
         if name is None:
-            faults.append(f"{quote(key)} is not a field. {suggest(key, [*TEXT_FIELDS, *FIELDS])}")
+            known = [*own, *TEXT_FIELDS, *FIELDS]
+            faults.append(f"{quote(key)} is not a field. {suggest(key, known)}")
         elif name in keys:
             faults.append(f"{name} is given twice, as {keys[name]} and {key}. Keep one.")
         else:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from perishlot.models.scenario import Scenario, model_of
+from perishlot.models.scenario import Scenario, model_of, parameters_of
 from perishlot.report.contours import plot_contours
 from perishlot.report.document import Bullets, Document, Pairs, Plot, Section, Table
 from perishlot.report.plots import objective_label, plot_breakdown, plot_objective
@@ -73,7 +73,7 @@ def short_table(result: Result, count: int = _SHORT) -> pd.DataFrame:
 
 def inputs(scenario: Scenario) -> Pairs:
     model = model_of(scenario)
-    fields = scenario.to_dict() | {"model": model.name} | dict(model.parameters)
+    fields = scenario.to_dict() | {"model": model.name} | parameters_of(scenario)
     return Pairs("Inputs", [(name, cell(value, 15)) for name, value in fields.items()])
 
 
@@ -85,8 +85,10 @@ def opening(result: Result) -> Iterator[Section]:
 
 
 def document(result: Result, after_answer: Sequence[Section] = ()) -> Document:
-    is_good = result.best is not None and result.agree is not False
     loud = ", BUT THE METHODS DISAGREE" if result.agree is False else ""
+    if any(line.startswith("THE AUDIT") for line in result.warnings):
+        loud = ", BUT THE AUDIT FAILED"
+    is_good = result.best is not None and not loud
     return Document(
         title(result) + loud,
         is_good,

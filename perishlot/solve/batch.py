@@ -9,12 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from perishlot.models.base import SystemModel
+from perishlot.models.base import Model, SystemModel
 from perishlot.models.columns import MAX_ROWS, Columns, check_row_count, identify
 from perishlot.models.errors import InputError, quote
 from perishlot.models.fields import field_named
-from perishlot.models.registry import model_named, refuse_options
-from perishlot.models.scenario import Scenario, checked_fields, overridden, require_scenario
+from perishlot.models.registry import model_named, own_parameters, refuse_options
+from perishlot.models.scenario import (
+    Scenario,
+    checked_fields,
+    model_of,
+    overridden,
+    require_scenario,
+)
 from perishlot.solve.batch_rows import Job, array_groups, solve_chunk
 from perishlot.solve.methods import Extension, checked_method
 from perishlot.solve.solvers import solver_named
@@ -56,15 +62,17 @@ def optimize_batch(
     """
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"Expected a pandas DataFrame, but got {quote(frame)}.")
-    job = checked_job(method, shared or {}, constraints, solver, timings)
+    shared = dict(shared or {})
+    own_models = [] if "model" in map(field_named, shared) else _own_models(frame)
+    job = checked_job(method, shared, constraints, solver, timings, own_models)
     # An index level named after a field is a column to its author, as after set_index("b").
-    levels = [
-        n for n in frame.index.names if isinstance(n, str) and field_named(n) and n not in frame
-    ]
+    own = [n for m in (job.shared.get("model"), *own_models) for n in own_parameters(m)]
+    named = (name for name in frame.index.names if isinstance(name, str) and name not in frame)
+    levels = [name for name in named if field_named(name, own)]
     table = frame.assign(**{level: frame.index.get_level_values(level) for level in levels})
     try:
         check_row_count(len(frame))
-        columns = identify(list(table.columns), job.shared)
+        columns = identify(list(table.columns), job.shared, own)
     except InputError as error:
         raise error.within("the frame") from None
     fields = table.iloc[:, list(columns.positions.values())].set_axis(
@@ -82,19 +90,27 @@ def optimize_batch(
     return beside(frame, pd.concat(parts))
 
 
+def _own_models(frame: pd.DataFrame) -> list[Model]:
+    """Those in the frame's `model` column, as `scenario_grid` writes them."""
+    columns = (c for name, c in frame.items() if field_named(str(name)) == "model")
+    cells = (cell for column in columns if column.dtype == object for cell in column)
+    return list(dict.fromkeys(cell for cell in cells if isinstance(cell, Model)))
+
+
 def checked_job(
     method: str | None,
     shared: Mapping[str, Any],
     constraints: Sequence[str],
     solver: str | None,
     timings: bool,
+    own_models: Sequence[Model] = (),
 ) -> Job:
     """Refuse bad options at once, not row by row."""
     checked_method(method)
     if solver:
         solver_named(solver)
     texts = [constraints] if isinstance(constraints, str) else list(constraints)
-    fields = checked_fields(shared, texts)
+    fields = checked_fields(shared, texts, own_models)
     return Job(
         method=method,
         constraints=fields.pop("constraints"),
@@ -149,7 +165,7 @@ def scenario_grid(base: Scenario, /, **levels: Iterable[Any]) -> pd.DataFrame:
     axes = {}
     for key, values in levels.items():
         axis = list(values) if np.iterable(values) and not isinstance(values, str) else [values]
-        name = next(iter(checked_fields({key: None}, [])))
+        name = next(iter(checked_fields({key: None}, [], [model_of(base)])))
         if name in axes:
             raise InputError(f"{name} is given twice. Keep one.")
         axes[name] = pd.Series(axis)

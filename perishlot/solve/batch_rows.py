@@ -1,6 +1,5 @@
 """Solve a chunk of a batch. This is all that a worker process runs."""
 
-import threading
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
@@ -12,12 +11,13 @@ import pandas as pd
 
 from perishlot.models.base import AnalyticModel
 from perishlot.models.errors import InputError
-from perishlot.models.fields import FIELDS, value_rules
+from perishlot.models.fields import FIELDS, TEXT_FIELDS, value_rules
 from perishlot.models.registry import ignored_fields, model_named, required_fields, scenario_rules
 from perishlot.models.scenario import Scenario
 from perishlot.models.values import Array, Values, values_from
 from perishlot.solve import caveats, closed_form
 from perishlot.solve.driver import optimize
+from perishlot.solve.exclusive import exclusively
 from perishlot.solve.lot_search import best_lots
 from perishlot.solve.methods import Extension
 from perishlot.solve.q_range import MAX_VALUES, q_bar_range
@@ -38,8 +38,6 @@ EXACT_COLUMNS = {"max_dispatches": "Int64"}
 TIMING_COLUMNS = {"closed_form_seconds": "float64", "nlp_seconds": "float64", "iterations": "Int64"}
 # What a reader has to say about a row travels in these columns.
 FAULT, REMARK = "_fault", "_remark"
-
-_PYOMO_IS_NOT_THREAD_SAFE = threading.Lock()  # and a Dask worker may have several threads
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,7 +65,7 @@ def solve_chunk(job: Job, fields: pd.DataFrame) -> pd.DataFrame:
     count = len(fields)
     out = {name: np.full(count, np.nan) for name in RESULT_COLUMNS | EXACT_COLUMNS | TIMING_COLUMNS}
     out["status"], out["message"] = np.full((2, count), "", dtype=object)
-    with _PYOMO_IS_NOT_THREAD_SAFE:
+    with exclusively():
         numbers, doubtful = _numbers(job, fields)
         for model, rows in array_groups(job, fields):
             sound = rows[~(doubtful[rows] | _breaks_a_rule(model, _taken(numbers, rows)))]
@@ -86,7 +84,8 @@ def solve_chunk(job: Job, fields: pd.DataFrame) -> pd.DataFrame:
 
 def array_groups(job: Job, fields: pd.DataFrame) -> Iterable[tuple[AnalyticModel, Array]]:
     """The rows that can be solved as arrays, by model."""
-    if job.extend or job.constraints or job.method == "nlp":
+    has_own = any(name not in (*FIELDS, *TEXT_FIELDS, FAULT, REMARK) for name in fields)
+    if job.extend or job.constraints or job.method == "nlp" or has_own:
         return
     plain = np.ones(len(fields), dtype=bool)
     if "constraints" in fields:
@@ -213,7 +212,7 @@ def _cross_check(
     bounds = {"price": (at.min_price, at.max_price), "period": (at.min_period, at.max_period)}
     problems = instances(_recording(model), len(owner), vars(at), bounds)
     found = nlp.solve(problems, solver_named(job.solver))
-    agree = compare(closed_form.solve(model, at), found.rows)[1]
+    agree = compare(closed_form.solve(model, at), found.rows).agree
     return np.bincount(owner, ~agree) == 0, np.bincount(owner, found.iterations)
 
 

@@ -14,6 +14,10 @@ LOSS = (
     "The best profit is a loss: no policy covers its costs. Check the costs and the bounds, or "
     "do not carry the product."
 )
+AT_PRICE_CAP = (
+    "The price stops at market_size / price_slope, where the demand a − B·p ends, though the "
+    "objective would rise further. If your demand is another, give your Model its own `demand`."
+)
 ENDLESS_Q_BAR = (
     "No optimum: with no cost of holding stock, a larger lot is always better. Set max_q_bar."
 )

@@ -12,6 +12,7 @@ from perishlot.models.registry import ignored_fields, refuse_options
 from perishlot.models.scenario import Scenario, model_of, require_scenario
 from perishlot.models.values import PRACTICALLY_ZERO, Values
 from perishlot.solve import caveats, closed_form, tables
+from perishlot.solve.exclusive import exclusively
 from perishlot.solve.methods import Extension, Methods, checked_method
 from perishlot.solve.result import CONSTRAINT_COLUMNS, Best, Result
 from perishlot.solve.rows import STATUS_NAMES, Status
@@ -53,8 +54,15 @@ def optimize(
 
         refuse_options(model, method=method, extend=extend, solver=solver, nlp_rows=nlp_rows)
         return optimize_exact(scenario, progress)
-    budget = _budget(nlp_rows)
-    verdict = _swept(Methods(scenario, checked_method(method), extend, solver), budget, progress)
+    with exclusively():
+        methods = Methods(scenario, checked_method(method), extend, solver)
+        return _optimized(methods, solver, _budget(nlp_rows), progress)
+
+
+def _optimized(
+    methods: Methods, solver: str | None, budget: float, progress: Progress | None
+) -> Result:
+    verdict, scenario = _swept(methods, budget, progress), methods.scenario
     methods, sheet = verdict.methods, verdict.sheet
     shown = tables.shown_rows(sheet, verdict.answers)
     warnings = verdict.warnings()
@@ -67,16 +75,22 @@ def optimize(
         details = _answer(verdict, warnings)
         if len(details.get("constraints", ())):
             details["constraint_cost"] = _constraint_cost(verdict, solver, budget)
+    status, checks, bound_gap = verdict.status, verdict.checks(), verdict.bound_gap
+    if audit := details.pop("audit", None):
+        checks.append(audit.sentence)
+        if audit.mismatches:
+            status, bound_gap = Status.LOCALLY_OPTIMAL, None
+            warnings.insert(0, audit.sentence)
     if not methods.objective_changed:
         warnings += caveats.sentences(ignored_fields(methods.model, methods.values))
     has_formulas = methods.uses_closed_form and not methods.objective_changed
     return Result(
-        status=STATUS_NAMES[verdict.status],
+        status=STATUS_NAMES[status],
         model=methods.model.name,
         sense="maximize" if methods.sign > 0 else "minimize",
         table=tables.q_bar_table(methods, sheet.take(shown), verdict.answers.take(shown)),
         warnings=warnings,
-        checks=verdict.checks(),
+        checks=checks,
         message=verdict.message,
         agree=verdict.methods_agree,
         solver=methods.solver.info if verdict.tried else None,
@@ -84,7 +98,7 @@ def optimize(
         stationary_points=tables.stationary_table(
             methods.analytic if has_formulas else None, methods.values, sheet.q_bar[shown]
         ),
-        bound_gap=verdict.bound_gap,
+        bound_gap=bound_gap,
         seconds=methods.seconds,
         iterations=methods.iterations,
         scenario=scenario,
@@ -121,9 +135,23 @@ def _answer(verdict: Verdict, warnings: list[str]) -> dict[str, Any]:
             warnings += caveats.sentences(methods.analytic.caveats(_as_constrained(at, verdict)))
     if not methods.is_plain:
         details |= _from_tape(verdict)
+        values = {"price": best.price, "period": best.period} | details["variables"]
+        details["audit"] = methods.family.audit(q_bar, values, objective, float(row.size))
+        if (not methods.analytic or methods.objective_changed) and _stops_at_cap(details):
+            warnings.append(caveats.AT_PRICE_CAP)
     flagged = caveats.answer_caveats(methods.model, m, sweep.first, sweep.last, sign=methods.sign)
     warnings += caveats.sentences(flagged)
     return details
+
+
+def _stops_at_cap(details: dict[str, Any]) -> bool:
+    """Whether a/B holds the price back, though the objective would have it higher."""
+    problem, point = details["_surface"].problem, details["_surface"].point
+    if problem.tape.variables[0].role != "demand" or point[0, 0] > 0:
+        return False
+    cheaper = point.copy()
+    cheaper[0] = 1e-3 * problem.upper[0]
+    return bool(problem.improvement(cheaper, point)[0] > 0)
 
 
 def _as_constrained(at: Values, verdict: Verdict) -> Values:
@@ -144,7 +172,7 @@ def _from_tape(verdict: Verdict) -> dict[str, Any]:
         tables.findings(methods, sheet, best),
     )
     problems, point = group.problems, methods.point_of(verdict.answers.take(best), group)
-    if not sheet.settled[verdict.best]:
+    if not sheet.settled[verdict.best] or sheet.refuted()[verdict.best]:
         point = methods.points[int(sheet.q_bar[verdict.best])][:, None]
     tape, values = problems.tape, problems.replay(point)
     in_objective = {step for _, step in tape.gain_terms(through_names=False)}
@@ -184,7 +212,10 @@ def _constraint_cost(verdict: Verdict, solver: str | None, budget: float) -> flo
     else:
         method = "closed-form" if methods.uses_closed_form else "nlp"
         free = Methods(free_scenario, method, None, solver)
-    relaxed = _swept(free, budget, None)
+    try:
+        relaxed = _swept(free, budget, None)
+    except InputError:  # what extend changed was of use only to its constraints
+        return None
     if relaxed.status > Status.LOCALLY_OPTIMAL:
         return None
     return max(0.0, float(relaxed.answers.gain.max() - verdict.answers.gain[verdict.best]))

@@ -1,22 +1,19 @@
 """The NLPs of one scenario, one for each Q̄, with the user's extension applied."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pyomo.core as pyo
-from pyomo.core.base.param import ScalarParam
-from pyomo.core.expr import RelationalExpression
 
-from perishlot.models import pyomo_model
-from perishlot.models.errors import InputError
 from perishlot.models.scenario import Scenario, model_of, values_of
 from perishlot.models.values import Array
+from perishlot.solve.audit import Audit, audit
+from perishlot.solve.building import Built, Extension, build
+from perishlot.solve.freeing import freed
+from perishlot.solve.intervals import narrowed
 from perishlot.solve.problem import Problems, instances
-from perishlot.solve.translate import Recording, translate
 
 
 class Group(NamedTuple):
@@ -27,27 +24,27 @@ class Group(NamedTuple):
     is_restriction: Array  # the objective is the model's own, and no bound is wider
 
 
-class _Built(NamedTuple):
-    recording: Recording
-    keeps_objective: bool
-
-
 class Family:
     """One Pyomo model serves every Q̄, unless the user's code reads Q̄'s value while building
     it. Then the model is built anew for each."""
 
-    def __init__(self, scenario: Scenario, extend: Callable[[Any], object] | None) -> None:
+    def __init__(self, scenario: Scenario, extend: Extension | None) -> None:
         self.scenario, self.extend, self.values = scenario, extend, values_of(scenario)
-        self.reads_q_bar = False
-        self._built: dict[int, _Built] = {}
-        self._singles: dict[int, Problems] = {}
         first = max(int(self.values.min_q_bar), model_of(scenario).q_bar_range[0])
-        self.first = self._build(int(min(first, self.values.max_q_bar)))
+        first = int(min(first, self.values.max_q_bar))
+        self._model, self.first = build(scenario, extend, first)
+        self._built: dict[int, Built] = {first: self.first}
+        self._singles: dict[int, Problems] = {}
+        self.reads_q_bar = "q_bar" in self.first.parameters_read
         self.possible = (1.0, np.inf)
         if self.first.recording.tape.constraints and not self.reads_q_bar:
-            from perishlot.solve.intervals import possible_q_bars
+            box = narrowed(freed(instances(self.first.recording), "q_bar", 1, np.inf))
+            self.possible = (np.inf, 0.0) if box.is_empty[0] else (box[0][-1, 0], box[1][-1, 0])
 
-            self.possible = possible_q_bars(self.first.recording)
+    def built_for(self, q_bar: int) -> Built:
+        if q_bar not in self._built:
+            self._built[q_bar] = build(self.scenario, self.extend, q_bar)[1]
+        return self._built[q_bar]
 
     def groups(self, q_bars: Array) -> Iterator[Group]:
         if not self.reads_q_bar:
@@ -56,7 +53,7 @@ class Family:
             return
         rows_by_shape = defaultdict(list)
         for row, q_bar in enumerate(map(int, q_bars)):
-            built = self._built.get(q_bar) or self._build(q_bar)
+            built = self.built_for(q_bar)
             if q_bar not in self._singles:
                 self._singles[q_bar] = instances(built.recording)
             rows_by_shape[built.recording.tape, built.keeps_objective].append(row)
@@ -71,73 +68,11 @@ class Family:
         )
         return Group(rows, problems, keeps_objective & within[0] & within[1])
 
-    def _extended(self, q_bar: int) -> tuple[pyo.ConcreteModel, Recording | None]:
-        m, original = pyomo_model.declare(self.scenario, q_bar), None
-        with self._watching(m.q_bar):
-            pyomo_model.add_formulas(m, self.scenario)
-        if self.extend:
-            original = translate(m)
-            with self._watching(m.q_bar):
-                returned = self.extend(m)
-            _refuse_loose_constraints(m, returned)
-            if not isinstance(m.component("q_bar"), pyo.Param) or pyo.value(m.q_bar) != q_bar:
-                raise InputError(
-                    "extend must leave q_bar alone. To hold it, set min_q_bar and max_q_bar."
-                )
-        pyomo_model.add_text_constraints(m, self.scenario)
-        return m, original
-
-    def _build(self, q_bar: int) -> _Built:
-        m, original = self._extended(q_bar)
-        recording = translate(m)
-        if [variable.name for variable in recording.tape.variables[:2]] != ["price", "period"]:
-            raise InputError("extend must keep the variables price and period in the model.")
-        keeps = original is None or _objective_of(recording) == _objective_of(original)
-        # Without its components the Pyomo model can be freed.
-        self._built[q_bar] = _Built(recording._replace(variables=[]), keeps)
-        return self._built[q_bar]
-
-    @contextmanager
-    def _watching(self, q_bar: Any) -> Iterator[None]:
-        plain, token = type(q_bar), _WATCHER.set(self)
-        q_bar.__class__ = _WatchedParam
-        try:
-            yield
-        finally:
-            q_bar.__class__ = plain
-            _WATCHER.reset(token)
-
-
-_WATCHER: ContextVar[Family | None] = ContextVar("watcher", default=None)
-
-
-class _WatchedParam(ScalarParam):
-    """One class for all models: Pyomo keeps every class that it meets, and all that it holds."""
-
-    def __getattribute__(self, name: str) -> Any:
-        # Every way to read a Param ends in one of these.
-        if name in ("value", "_value") and (family := _WATCHER.get()):
-            family.reads_q_bar = True
-        return super().__getattribute__(name)
-
-
-def _refuse_loose_constraints(m: pyo.ConcreteModel, returned: Any) -> None:
-    """Pyomo ignores a comparison that is not a Constraint of the model."""
-    is_unattached = isinstance(returned, pyo.Constraint) and returned.parent_block() is None
-    loose = [
-        returned,
-        *(value for block in m.block_data_objects() for value in vars(block).values()),
-    ]
-    if is_unattached or any(isinstance(each, RelationalExpression) for each in loose):
-        raise InputError(
-            "extend made a constraint but did not add it to the model. Write it as "
-            "m.name = pyo.Constraint(expr=...)."
-        )
-
-
-def _objective_of(recording: Recording) -> object:
-    """The objective is recorded first, so the head of the tape identifies it."""
-    tape = recording.tape
-    steps = tape.steps[: tape.objective + 1]
-    numbers = [recording.numbers[step.detail] for step in steps if step.operation == "number"]
-    return tape.sign, steps, numbers
+    def audit(
+        self, q_bar: int, values: Mapping[str, float], objective: float, size: float
+    ) -> Audit:
+        model: pyo.ConcreteModel = self._model
+        if self.reads_q_bar or self.first.reads_variables:
+            model = build(self.scenario, self.extend, q_bar, also_at=values)[0]
+        model.q_bar.set_value(q_bar)
+        return audit(model, values, objective, size)

@@ -1,7 +1,6 @@
 """IPOPT, in process, from CasADi's wheel."""
 
 import re
-import threading
 from functools import cache, lru_cache, reduce
 from pathlib import Path
 from typing import Any
@@ -10,9 +9,10 @@ import casadi
 import numpy as np
 
 from perishlot.models.values import Array
+from perishlot.solve.exclusive import interruptible
 from perishlot.solve.problem import DEMAND_FLOOR, Problems
 from perishlot.solve.rows import Status
-from perishlot.solve.scaling import scales_at
+from perishlot.solve.scaling import PENALTY, scales_at
 from perishlot.solve.solvers import Descent, SolverInfo
 from perishlot.solve.tape import ARITHMETIC, FUNCTIONS, Operations, Tape
 
@@ -46,8 +46,6 @@ _TUNED = {
 _WIDTHS = (128, 16, 1)
 _MAX_ITERATIONS = {128: 80, 16: 120, 1: 200}
 _PATIENCE = 24  # failures of single copies, after which the rest are given up
-_PENALTY = 1e4  # on violation, in scaled units; it keeps an infeasible copy from spoiling a call
-_ONE_AT_A_TIME = threading.Lock()  # MUMPS, the linear solver, is not thread-safe
 _OUTCOMES = {
     "Solve_Succeeded": Status.LOCALLY_OPTIMAL,
     "Solved_To_Acceptable_Level": Status.LOCALLY_OPTIMAL,
@@ -70,16 +68,17 @@ class Ipopt:
         _one_copy(tape)
 
     def descend(self, problems: Problems, starts: Array) -> Descent:
-        count = len(problems)
-        found = Descent(starts.copy(), np.full(count, Status.FAILED), np.zeros(count, dtype=int))
-        pending, patience = np.arange(count), _PATIENCE
+        found = Descent.blank(starts)
+        pending, patience = np.arange(len(problems)), _PATIENCE
         for width in _WIDTHS:
             if len(pending) < width / 4:
                 continue
             for group in np.array_split(pending, -(-len(pending) // width) or 1):
                 if len(group) and patience:
                     padded = np.resize(group, width)
-                    points, status, iterations = _call(problems.take(padded), starts[:, padded])
+                    points, reason, iterations = _call(problems.take(padded), starts[:, padded])
+                    status = _OUTCOMES.get(reason, Status.FAILED)
+                    found.reasons[group] = f"IPOPT: {reason}" if status == Status.FAILED else ""
                     found.iterations[group] += iterations
                     patience -= width == 1 and status == Status.FAILED
                     if status == Status.LOCALLY_OPTIMAL or width == 1:
@@ -92,7 +91,7 @@ class Ipopt:
 
 
 @np.errstate(all="ignore")
-def _call(problems: Problems, starts: Array) -> tuple[Array, Status, int]:
+def _call(problems: Problems, starts: Array) -> tuple[Array, str, int]:
     """A positive variable is scale·exp(x) − shift, where the shift lets it start at 0."""
     scales, in_logs = scales_at(problems, starts), ~problems.has_role("other")
     shift = np.where(in_logs & (starts <= 0), scales.variables, 0.0)
@@ -122,19 +121,15 @@ def _call(problems: Problems, starts: Array) -> tuple[Array, Status, int]:
         "ubg": [upper / scales.constraints],
     }
     try:
-        with _ONE_AT_A_TIME:
+        with interruptible():
             answer = solver(**{k: np.vstack(v).T.ravel().tolist() for k, v in arguments.items()})
             statistics = solver.stats()
     except (RuntimeError, SystemError) as error:
-        if "KeyboardInterrupt" in f"{error}{error.__cause__!r}":  # CasADi wraps Ctrl-C
-            raise KeyboardInterrupt from None
-        return starts, Status.FAILED, 0
-    if statistics["return_status"] == "NonIpopt_Exception_Thrown":
-        raise KeyboardInterrupt  # CasADi turns Ctrl-C into this status
+        return starts, str(error).strip().splitlines()[-1][-200:], 0
     x = answer["x"].full().reshape(len(problems), -1).T[: len(starts)]
     points = np.where(in_logs, scales.variables * np.exp(x) - shift, scales.variables * x)
-    status = _OUTCOMES.get(statistics["return_status"], Status.FAILED)
-    return np.clip(points, *problems.search_box()), status, statistics["iter_count"]
+    points = np.clip(points, *problems.search_box())
+    return points, statistics["return_status"], statistics["iter_count"]
 
 
 def symbols(name: str, count: int) -> list[Any]:
@@ -163,7 +158,7 @@ def _one_copy(tape: Tape) -> casadi.Function:
         for i, variable in enumerate(tape.variables)
     ]
     values = tape.replay(point, numbers, CASADI)
-    loss = -tape.sign * values[tape.objective] / size + _PENALTY * sum(short + over)
+    loss = -tape.sign * values[tape.objective] / size + PENALTY * sum(short + over)
     bodies = [
         values[c.body] / sizes[i] + short[i] - over[i] for i, c in enumerate(tape.constraints)
     ]

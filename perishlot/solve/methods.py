@@ -48,6 +48,8 @@ class Methods:
         self.iterations = 0
         self.points: dict[int, Array] = {}
         self.findings: dict[int, Findings] = {}
+        self.reasons: dict[str, None] = {}  # the solver's own words for its failures
+        self.conflicts: set[int] = set()
         self._solver_name = solver
         if method == "closed-form" and not self.uses_closed_form:
             raise InputError(f"The model {self.model.name} has no closed form. Use the method nlp.")
@@ -166,6 +168,8 @@ class Methods:
             for rows, problems, _ in family.groups(sheet.q_bar[index]):
                 found, q_bars = nlp.solve(problems, solver), sheet.q_bar[index[rows]].astype(int)
                 self.iterations += int(found.iterations.sum())
+                self.reasons |= dict.fromkeys(filter(None, found.reasons))
+                self.conflicts |= set(q_bars[found.is_conflict].tolist())
                 self.points |= zip(q_bars.tolist(), found.points.T, strict=True)
                 sheet.nlp.put(index[rows], found.rows)
                 unchecked = np.flatnonzero(found.rows.answered & ~sheet.settled[index[rows]])

@@ -4,38 +4,66 @@ from typing import NamedTuple
 
 import numpy as np
 
+from perishlot.models.errors import InputError
 from perishlot.models.values import PRACTICALLY_INFINITE, PRACTICALLY_ZERO, Array
 from perishlot.solve import starts
 from perishlot.solve.problem import Problems
 from perishlot.solve.rows import Rows, Status, best_of_each
 from perishlot.solve.scaling import scales_at
-from perishlot.solve.solvers import Descent, Solver
+from perishlot.solve.solvers import Descent, Solver, solver_named
+from perishlot.solve.tolerances import ROUNDING, on_objective
 
 _RESCALINGS = 4
 _NEAR_A_BOUND = 1e-3
 _ROUNDING = 1e-12
+_BEATEN = 1e-6
 
 
 class Solutions(NamedTuple):
     rows: Rows
     points: Array
     iterations: Array
+    reasons: Array  # the solver's own words, where it failed
+    is_conflict: Array  # a feasible point refutes what the solver claimed to have proved
 
 
 def solve(problems: Problems, solver: Solver) -> Solutions:
     """The best point that the solver finds for each instance."""
     solver.check(problems.tape)
     count = len(problems)
+    points, _, iterations, reasons = Descent.blank(problems.initial)
     solutions = Solutions(
-        Rows.blank(count, Status.INFEASIBLE), problems.initial.copy(), np.zeros(count, dtype=int)
+        Rows.blank(count, Status.INFEASIBLE), points, iterations, reasons, np.zeros(count, bool)
     )
     possible = np.flatnonzero(~plainly_infeasible(problems))
     if len(possible):
         found = _multistart(problems.take(possible), solver)
+        if solver.is_global:
+            found = _challenged(problems.take(possible), found)
         solutions.rows.put(possible, found.rows)
-        solutions.points[:, possible] = found.points
-        solutions.iterations[possible] = found.iterations
+        for column, values in zip(solutions[1:], found[1:], strict=True):
+            column[..., possible] = values
     return solutions
+
+
+def _challenged(problems: Problems, claimed: Solutions) -> Solutions:
+    """Let the bundled IPOPT look for a point that refutes a global solver's claim."""
+    witness = solver_named(None)
+    try:
+        witness.check(problems.tape)
+    except InputError:
+        return claimed
+    found, rows = _multistart(problems, witness), claimed.rows
+    margin = on_objective(_BEATEN, found.rows.gain, found.rows.size)
+    is_better = found.rows.answered & (found.rows.gain > rows.gain + margin)
+    is_proof = np.isin(rows.status, (Status.OPTIMAL, Status.INFEASIBLE))
+    is_conflict = claimed.is_conflict | (is_better & is_proof)
+    is_better &= is_conflict
+    return claimed._replace(
+        rows=found.rows.where(is_better, rows),
+        points=np.where(is_better, found.points, claimed.points),
+        is_conflict=is_conflict,
+    )
 
 
 def plainly_infeasible(problems: Problems) -> Array:
@@ -71,10 +99,13 @@ def _multistart(problems: Problems, solver: Solver) -> Solutions:
         first = np.unique(owner, return_index=True)[1]
         owner, first_points = owner[first], first_points[:, first]
     copies = problems.take(owner)
-    points, status, iterations = _descend(copies, first_points, solver)
+    points, status, iterations, reasons = _descend(copies, first_points, solver)
     points = _snapped(copies, points, solver.tolerance)
 
     at = copies.assess(points)
+    # A global solver's point that fails our own test refutes the solver, not the problem.
+    is_spurious = (status == Status.OPTIMAL) & (at.violation > solver.tolerance)
+    status[is_spurious], reasons[is_spurious] = Status.FAILED, "its point breaks a constraint"
     feasible = (at.violation <= solver.tolerance) & (at.gain > -PRACTICALLY_INFINITE)
     status = np.where(
         (status <= Status.LOCALLY_OPTIMAL) & ~feasible, Status.LOCALLY_INFEASIBLE, status
@@ -95,14 +126,24 @@ def _multistart(problems: Problems, solver: Solver) -> Solutions:
     best = best_of_each(owner, np.where(status > Status.UNBOUNDED, no_answer, merit))
     rows = rows.take(best)
     # A feasible point better than the solver's verdict shows that the solver broke down.
-    seen = [copies.assess(p) for p in (first_points, points)]
-    known = np.max([np.where(s.violation <= _ROUNDING, s.gain, -np.inf) for s in seen], axis=0)
+    known = np.maximum(_sure_gain(copies, first_points), _sure_gain(copies, points))
     known = known[best_of_each(owner, known)]
-    margin = 1e-6 * np.where(rows.answered, rows.size, 0.0)
+    margin = np.where(rows.answered, on_objective(_BEATEN, rows.gain, rows.size), 0.0)
     beaten = (known > rows.gain + margin) & (known > -PRACTICALLY_INFINITE)
     beaten &= rows.status != Status.UNBOUNDED
+    is_conflict = beaten & np.isin(rows.status, (Status.OPTIMAL, Status.INFEASIBLE))
     rows = rows.where(~beaten, Rows.blank(len(problems), Status.FAILED))
-    return Solutions(rows, points[:, best], np.bincount(owner, iterations).astype(int))
+    reasons = np.where(rows.status == Status.FAILED, reasons[best], "")
+    iterations = np.bincount(owner, iterations).astype(int)
+    return Solutions(rows, points[:, best], iterations, reasons, is_conflict)
+
+
+def _sure_gain(problems: Problems, points: Array) -> Array:
+    """What these points gain at the least, and −∞ where they are not feasible."""
+    at = problems.assess(points)
+    whole = points[[variable.integer for variable in problems.tape.variables]]
+    is_feasible = (at.violation <= _ROUNDING) & (whole % 1 == 0).all(axis=0)
+    return np.where(is_feasible & np.isfinite(at.size), at.gain - ROUNDING * at.size, -np.inf)
 
 
 def _descend(copies: Problems, first_points: Array, solver: Solver) -> Descent:
@@ -119,6 +160,7 @@ def _descend(copies: Problems, first_points: Array, solver: Solver) -> Descent:
         again = solver.descend(copies.take(pending), began)
         found.points[:, pending], found.status[pending] = again.points, again.status
         found.iterations[pending] += again.iterations
+        found.reasons[pending] = again.reasons
     return found
 
 

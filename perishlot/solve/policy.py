@@ -12,8 +12,8 @@ import pandas as pd
 from perishlot.models import exact
 from perishlot.models.errors import InputError, quote
 from perishlot.models.registry import missing_field, required_fields
-from perishlot.models.scenario import Scenario, model_of, require_scenario, values_of
-from perishlot.models.values import Values, demand_at
+from perishlot.models.scenario import Scenario, model_of, numbers_of, require_scenario
+from perishlot.models.values import Values, demand_at, values_from
 
 MAX_QUANTITY = 2_000_000
 MAX_GROWTH = 10  # of v·T: beyond it, orders that all but never come would swamp the rounding
@@ -48,7 +48,16 @@ def system_values(scenario: Scenario) -> tuple[Values, list[str]]:
     if faults := [missing_field(name) for name in missing if name != "waiting_cost"]:
         raise InputError(*faults)
     warnings = ["waiting_cost (w) is not given, so waiting counts as free. Set it."][: len(missing)]
-    return values_of(scenario), warnings
+    return values_from(numbers_of(dict(scenario))), warnings + unrelated_model(scenario)
+
+
+def unrelated_model(scenario: Scenario) -> list[str]:
+    if isinstance(scenario.model, str):
+        return []
+    return [
+        f"This is the profit in the bundled exact system, from the scenario's fields. The formulas "
+        f"and parameters of {scenario.model.name} play no part in it."
+    ]
 
 
 def at_policy(m: Values, price: float, period: float) -> Values:

@@ -111,6 +111,11 @@ class Problems:
         size = np.broadcast_to(sizes[tape.objective], shape)
         return Assessment(gain, size, bodies, body_sizes, violations)
 
+    def term_sum(self, point: Array) -> Array:
+        """Of the sizes of the objective's outermost terms, whatever cancels inside them."""
+        values = self.replay(point)
+        return sum((abs(values[i]) for _, i in self.tape.gain_terms()), np.zeros(len(self)))
+
     @np.errstate(all="ignore")
     def improvement(self, old: Array, new: Array) -> Array:
         """The rise in gain, term by term, so that a small term is not lost beside a large one."""
@@ -155,18 +160,28 @@ def instances(
     """`count` copies of a recorded model, with these Params and variable bounds changed."""
     tape = recording.tape
     numbers = np.repeat(np.array(recording.numbers)[:, None], count, axis=1)
-    for name, position in recording.positions.items():
+    for name, position in tape.parameters:
         numbers[position] = (parameters or {}).get(name, numbers[position])
     initial = np.repeat(np.array(recording.initial).reshape(-1, 1), count, axis=1)
     values = tape.replay(initial, numbers, _OPERATIONS)
-
-    def stacked(steps: list[int]) -> Array:
-        return np.array([np.broadcast_to(values[i], count) for i in steps]).reshape(-1, count)
-
-    lower = stacked([variable.lower for variable in tape.variables])
-    upper = stacked([variable.upper for variable in tape.variables])
+    lower = _stacked(values, [variable.lower for variable in tape.variables], count)
+    upper = _stacked(values, [variable.upper for variable in tape.variables], count)
     for i, variable in enumerate(tape.variables):
         lower[i], upper[i] = (bounds or {}).get(variable.name, (lower[i], upper[i]))
+    return problems_on(tape, numbers, initial, (lower, upper))
+
+
+def _stacked(values: list[Any], steps: list[int], count: int) -> Array:
+    return np.array([np.broadcast_to(values[i], count) for i in steps], float).reshape(-1, count)
+
+
+@np.errstate(all="ignore")
+def problems_on(
+    tape: Tape, numbers: Array, initial: Array, bounds: tuple[Array, Array]
+) -> Problems:
+    """`initial` and `bounds` are for the variables as declared. All three arrays are taken over."""
+    (lower, upper), count = bounds, numbers.shape[-1]
+    values = tape.replay(initial, numbers, _OPERATIONS)
     problems = Problems(
         tape,
         numbers,
@@ -175,8 +190,8 @@ def instances(
         lower=lower.copy(),
         upper=upper.copy(),
         initial=initial,
-        constraint_lower=stacked([constraint.lower for constraint in tape.constraints]),
-        constraint_upper=stacked([constraint.upper for constraint in tape.constraints]),
+        constraint_lower=_stacked(values, [each.lower for each in tape.constraints], count),
+        constraint_upper=_stacked(values, [each.upper for each in tape.constraints], count),
     )
     for i, variable in enumerate(tape.variables):
         if variable.role != "other":

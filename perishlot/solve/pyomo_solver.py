@@ -1,46 +1,74 @@
 """Any solver that Pyomo knows by name, given a scaled copy of the model."""
 
 import io
+import os
 import re
-from collections.abc import Iterator
+import shutil
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from importlib.metadata import entry_points
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common import tee
+from pyomo.common import Executable, tee
 from pyomo.common.enums import CaptureOutputMode
 from pyomo.common.log import LoggingIntercept
 
 from perishlot.models.errors import InputError, quote
 from perishlot.models.values import Array
+from perishlot.solve.exclusive import interruptible
 from perishlot.solve.problem import Problems
-from perishlot.solve.pyomo_replay import PYOMO
+from perishlot.solve.pyomo_replay import scaled_model
 from perishlot.solve.rows import Status
-from perishlot.solve.scaling import Scales, scales_at
+from perishlot.solve.scaling import scales_at
 from perishlot.solve.solvers import Descent, SolverInfo
 from perishlot.solve.tape import Tape
 
+
+class Abilities(NamedTuple):
+    """What a solver can do. Of one that is not listed, only a local optimum is believed."""
+
+    is_global: bool = False
+    drops_integers: bool = False  # it would relax them without a word
+    attempts: tuple[Mapping[str, Any], ...] = ({},)  # options; the next follow a time limit
+    hint: str = "Install it and put it on the PATH (`pyomo help --solvers` lists the names)"
+
+
 _INTERIOR_POINT = {"tol": 1e-10, "bound_relax_factor": 0, "mu_init": 1e-5, "bound_push": 1e-5}
-_OPTIONS: dict[str, dict[str, Any]] = {
-    "ipopt": _INTERIOR_POINT,
-    "pounce": _INTERIOR_POINT,
-    "scip": {
-        "numerics/feastol": 1e-9,
-        "limits/gap": 1e-8,
-        "limits/absgap": 1e-8,
-        "limits/time": 20,
-    },
+_IPOPT = Abilities(
+    drops_integers=True,
+    attempts=(_INTERIOR_POINT,),
+    hint="Install the executable with `conda install -c conda-forge ipopt` or "
+    "`idaes get-extensions`",
+)
+_SCIP_OPTIONS = {"numerics/feastol": 1e-9, "limits/gap": 1e-8, "limits/absgap": 1e-8}
+_SCIP = Abilities(
+    is_global=True,
+    # SCIP forgets a Ctrl-C that it catches as it finishes, so a short solve leaves it to Python.
+    attempts=(
+        _SCIP_OPTIONS | {"limits/time": 1, "misc/catchctrlc": False},
+        _SCIP_OPTIONS | {"limits/time": 20, "misc/catchctrlc": True},
+    ),
+    hint='Install the extra "global" (`pip install pyscipopt`) and use scip_direct',
+)
+_NO_STRAY_FILE = (_INTERIOR_POINT | {"option_file_name": os.devnull},)  # such as ipopt.opt
+_KNOWN = {
+    "ipopt": _IPOPT._replace(attempts=_NO_STRAY_FILE),
+    # This interface writes an option file of its own, if an option needs one.
+    "ipopt_v2": _IPOPT._replace(attempts=(_INTERIOR_POINT | {"mu_linear_decrease_factor": 0.2},)),
+    "appsi_ipopt": _IPOPT,
+    "cyipopt": _IPOPT._replace(hint="Install it with `pip install cyipopt`"),
+    "pounce": Abilities(False, True, _NO_STRAY_FILE, "Install it with `pip install pyomo-pounce`"),
+    "scip": _SCIP,
+    "scip_direct": _SCIP,
+    "scip_persistent": _SCIP,
+    "baron": Abilities(is_global=True),
+    "couenne": Abilities(is_global=True),
 }
-_GLOBAL = ("scip", "baron", "couenne")
-_HINTS = {
-    "ipopt": "Install the executable with `conda install -c conda-forge ipopt` or "
-    "`idaes get-extensions`, and put it on the PATH",
-    "scip": 'Install the extra "global" (`pip install pyscipopt`) and use scip_direct',
-    "pounce": "Install it with `pip install pyomo-pounce`",
-}
-_GENERAL_HINT = "Install it and put it on the PATH (`pyomo help --solvers` lists the names)"
+# Pyomo's interfaces have no common class for a model that is of the wrong kind.
+_REFUSALS = ("NotImplementedError", "DegreeError", "IncompatibleModelError")
 
 
 class PyomoSolver:
@@ -48,13 +76,13 @@ class PyomoSolver:
     tolerance = 1e-7
 
     def __init__(self, name: str) -> None:
-        self.family = name.split("_")[0]
-        self.is_global = self.family in _GLOBAL
+        self.abilities = _KNOWN.get(name, Abilities())
+        self.is_global = self.abilities.is_global
         self.solver = _available(name)
         if self.solver is None:
             raise InputError(
-                f"The solver {quote(name)} is not available. "
-                f"{_HINTS.get(self.family, _GENERAL_HINT)}; or use the default solver."
+                f"The solver {quote(name)} is not available. {self.abilities.hint}; or use the "
+                "default solver."
             )
         version = "unknown"
         with _silence(), suppress(Exception):
@@ -62,50 +90,61 @@ class PyomoSolver:
         self.info = SolverInfo(name, version)
 
     def check(self, tape: Tape) -> None:
-        if self.family in ("ipopt", "pounce"):
+        if self.abilities.drops_integers:
             tape.refuse_integers(self.info.name)
 
     def descend(self, problems: Problems, starts: Array) -> Descent:
-        count = len(problems)
-        found = Descent(starts.copy(), np.full(count, Status.FAILED), np.zeros(count, dtype=int))
-        for i in range(count):
+        found = Descent.blank(starts)
+        for i in range(len(problems)):
             problem, start = problems.take([i]), starts[:, [i]]
             scales = scales_at(problem, start)
-            # Whole numbers must stay whole.
-            scales.variables[[variable.integer for variable in problem.tape.variables]] = 1.0
-            found.status[i], x = self._solve(problem, start, scales)
-            if x is not None:
-                point = x[:, None] * scales.variables
-                found.points[:, [i]] = np.clip(point, *problem.search_box())
+            is_whole = [variable.integer for variable in problem.tape.variables]
+            scales.variables[is_whole] = 1.0
+            try:
+                with interruptible(), _silence():
+                    model = scaled_model(problem, start, scales, self.is_global)
+                    found.status[i], reason = self._solve(model)
+            except Exception as error:  # each solver's interface raises its own kinds
+                found.status[i], reason = Status.FAILED, self._reason_for(error)
+            if found.status[i] <= Status.LOCALLY_OPTIMAL:
+                point = np.array([[each.value] for each in model.x.values()]) * scales.variables
+                if np.allclose(point[is_whole], point[is_whole].round(), rtol=0, atol=1e-5):
+                    point[is_whole] = point[is_whole].round()
+                    found.points[:, [i]] = np.clip(point, *problem.search_box())
+                else:
+                    found.status[i], reason = Status.FAILED, "it did not keep integers whole"
+            found.reasons[i] = f"{self.info.name}: {reason}" if reason else ""
         return found
 
-    def _solve(
-        self, problem: Problems, start: Array, scales: Scales
-    ) -> tuple[Status, Array | None]:
-        conditions = pyo.TerminationCondition
-        try:
-            with _silence():
-                m = _scaled_model(problem, start, scales, self.is_global)
-                options = _OPTIONS.get(self.family, {})
-                results = self.solver.solve(m, load_solutions=False, options=dict(options))
-                stopped = results.solver.termination_condition
-                if stopped == conditions.infeasible:
-                    return Status.INFEASIBLE if self.is_global else Status.LOCALLY_INFEASIBLE, None
-                if stopped == conditions.unbounded:
-                    return Status.UNBOUNDED, None
-                solved = pyo.check_optimal_termination(results)
-                # A global solver that runs out of time still has its best point, unproved.
-                timed_out = self.is_global and stopped == conditions.maxTimeLimit
-                if not (solved or (timed_out and len(results.solution))):
-                    return Status.FAILED, None
-                m.solutions.load_from(results)
-        except NotImplementedError as error:
-            message = f"{self.info.name} cannot take this model ({error}). Choose another solver."
+    def _reason_for(self, error: Exception) -> str:
+        words = " ".join(str(error).split())[:200]
+        if type(error).__name__ in _REFUSALS:
+            message = f"{self.info.name} cannot take this model ({words}). Choose another solver."
             raise InputError(message) from error
-        except Exception:  # each solver's interface raises its own kinds
-            return Status.FAILED, None
-        x = np.array([round(v.value) if v.is_integer() else v.value for v in m.x.values()], float)
-        return Status.OPTIMAL if solved and self.is_global else Status.LOCALLY_OPTIMAL, x
+        return f"{type(error).__name__}: {words}"
+
+    def _solve(self, model: pyo.ConcreteModel) -> tuple[Status, str]:
+        """Loads any answer into the model. Without one, it gives the solver's own reason."""
+        conditions = pyo.TerminationCondition
+        for options in self.abilities.attempts:
+            results = self.solver.solve(model, load_solutions=False, options=dict(options))
+            stopped = results.solver.termination_condition
+            if stopped != conditions.maxTimeLimit:
+                break
+        if stopped in (conditions.userInterrupt, conditions.resourceInterrupt) and self.is_global:
+            raise KeyboardInterrupt
+        if stopped == conditions.infeasible:
+            return Status.INFEASIBLE if self.is_global else Status.LOCALLY_INFEASIBLE, ""
+        if stopped == conditions.unbounded:
+            return Status.UNBOUNDED, ""
+        solved = pyo.check_optimal_termination(results)
+        # A global solver that runs out of time still has its best point, unproved.
+        timed_out = self.is_global and stopped == conditions.maxTimeLimit
+        if not (solved or (timed_out and len(results.solution))):
+            words = results.solver.message
+            return Status.FAILED, f"{stopped}; {words}" if isinstance(words, str) else str(stopped)
+        model.solutions.load_from(results)
+        return Status.OPTIMAL if solved and self.is_global else Status.LOCALLY_OPTIMAL, ""
 
 
 def _available(name: str) -> Any:
@@ -114,10 +153,21 @@ def _available(name: str) -> Any:
     with _silence(), suppress(Exception):
         for plugin in entry_points(group="pyomo.solvers", name=name):
             plugin.load()
+        if _KNOWN.get(name, Abilities()).hint == _IPOPT.hint:
+            Executable("ipopt").set_path(_ipopt_executable())
         solver = pyo.SolverFactory(name)
         if solver.available(exception_flag=False):
             return solver
     return None
+
+
+def _ipopt_executable() -> str | None:
+    """On the PATH, or where `idaes get-extensions` puts it. None leaves the search to Pyomo."""
+    on_windows = Path(os.environ.get("LOCALAPPDATA", ""), "idaes")
+    data = os.environ.get("IDAES_DATA") or (on_windows if os.name == "nt" else "~/.idaes")
+    if Executable("ipopt").available() and os.path.exists(Executable("ipopt").path()):
+        return Executable("ipopt").path()
+    return shutil.which("ipopt") or shutil.which("ipopt", path=Path(data, "bin").expanduser())
 
 
 @contextmanager
@@ -137,33 +187,3 @@ def _silence() -> Iterator[None]:
             yield
     finally:
         tee.OVERRIDE_CAPTURE_OUTPUT = before
-
-
-def _finite(bound: float) -> float | None:
-    return float(bound) if np.isfinite(bound) else None
-
-
-def _scaled_model(problem: Problems, start: Array, scales: Scales, is_global: bool) -> Any:
-    tape, scale = problem.tape, scales.variables[:, 0]
-    low, high = problem.search_box()
-    # A proof has to cover all that the bounds allow, not only the search box.
-    low, high = (side[:, 0] / scale for side in (problem.lower if is_global else low, high))
-    m = pyo.ConcreteModel()
-    m.x = pyo.Var(range(len(scale)))
-    for i, variable in enumerate(tape.variables):
-        m.x[i].domain = pyo.Integers if variable.integer else pyo.Reals
-        m.x[i].bounds = (_finite(low[i]), _finite(high[i]))
-        m.x[i].set_value(float(start[i, 0] / scale[i]), skip_validation=True)
-    point = [float(scale[i]) * m.x[i] for i in m.x]
-    values = tape.replay(point, problem.numbers[:, 0].tolist(), PYOMO)
-    m.loss = pyo.Objective(expr=values[tape.objective] * float(-tape.sign / scales.objective[0]))
-    m.rows = pyo.ConstraintList()
-    for i, constraint in enumerate(tape.constraints):
-        # A global solver's tolerance is relative already, and dividing by a big M would loosen it.
-        size = min(float(scales.constraints[i, 0]), 1.0 if is_global else np.inf)
-        lower, upper = problem.constraint_lower[i, 0], problem.constraint_upper[i, 0]
-        if pyo.is_potentially_variable(values[constraint.body]):
-            m.rows.add(
-                (_finite(lower / size), values[constraint.body] / size, _finite(upper / size))
-            )
-    return m

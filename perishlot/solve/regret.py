@@ -10,7 +10,7 @@ from perishlot.models.values import demand_at
 from perishlot.solve.driver import optimize
 from perishlot.solve.evaluation import Evaluation, evaluate
 from perishlot.solve.exact_landscape import Landscape
-from perishlot.solve.policy import system_values
+from perishlot.solve.policy import system_values, unrelated_model
 from perishlot.solve.result import Result, plain
 from perishlot.solve.sweep import Progress
 
@@ -63,4 +63,5 @@ def regret(result: Result, *, progress: Progress | None = None) -> Regret:
     if earned.warnings or optimum.best is None:
         message = " ".join(earned.warnings) or "The exact model has no optimum to compare with."
         return Regret(earned=earned, optimum=optimum, regret=None, message=message)
-    return Regret(earned=earned, optimum=optimum, regret=optimum.best.objective - earned.profit)
+    lost, notes = optimum.best.objective - earned.profit, unrelated_model(result.scenario)
+    return Regret(earned=earned, optimum=optimum, regret=lost, message=" ".join(notes))

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from perishlot.models.values import Array
-
-AGREEMENT = 1e-7  # relative to the size of the objective's terms
+from perishlot.solve.tolerances import AGREEMENT, OBJECTIVE_SHARE, ROUNDING, SAME_POLICY
 
 
 class Status(IntEnum):
@@ -61,15 +60,27 @@ class Rows(NamedTuple):
         return Rows(*(np.where(keep, a, b) for a, b in zip(self, otherwise, strict=True)))
 
 
-def compare(closed: Rows, nlp: Rows) -> tuple[Array, Array]:
-    """The relative gap between two methods, and whether they agree, row by row."""
-    with np.errstate(all="ignore"):
-        difference = abs(closed.gain - nlp.gain)
-        gap = np.where(difference == 0, 0.0, difference / np.fmax(closed.size, nlp.size))
-    gap = np.where(closed.answered & nlp.answered, gap, np.nan)
+class Comparison(NamedTuple):
+    """Two methods, row by row. A row that neither agrees nor is unclear is a disagreement."""
+
+    gap: Array  # relative to the size of the objective's terms
+    agree: Array
+    is_unclear: Array  # rounding is so coarse that it could explain a real difference
+
+
+@np.errstate(all="ignore")
+def compare(closed: Rows, nlp: Rows) -> Comparison:
+    both, size = closed.answered & nlp.answered, np.fmax(closed.size, nlp.size)
+    difference, objective = abs(closed.gain - nlp.gain), np.fmin(abs(closed.gain), abs(nlp.gain))
+    gap = np.where(both, np.where(difference == 0, 0.0, difference / size), np.nan)
+    is_small, rounding = difference <= OBJECTIVE_SHARE * objective, ROUNDING * size
+    same = np.isclose([closed.price, closed.period], [nlp.price, nlp.period], SAME_POLICY, 0)
+    is_resolved = is_small & (rounding <= 10 * OBJECTIVE_SHARE * objective)
+    agree = (gap <= AGREEMENT) & (is_resolved | same.all(axis=0) | (difference == 0))
+    is_unclear = both & ~agree & (is_small | (difference <= rounding)) & (gap <= AGREEMENT)
     both_unbounded = (closed.status == Status.UNBOUNDED) & (nlp.status == Status.UNBOUNDED)
     both_infeasible = is_infeasible(closed.status) & is_infeasible(nlp.status)
-    return gap, (gap <= AGREEMENT) | both_unbounded | both_infeasible
+    return Comparison(gap, agree | both_unbounded | both_infeasible, is_unclear)
 
 
 def is_infeasible(status: Array) -> Array:

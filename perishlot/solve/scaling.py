@@ -7,7 +7,9 @@ import numpy as np
 from perishlot.models.values import Array
 from perishlot.solve.problem import Assessment, Problems
 
+PENALTY = 1e4  # on violation, in scaled units; it keeps an infeasible copy from spoiling a call
 _STEP = 1e-4
+_HEADROOM = 1e3  # keeps the rounding in a cancelled term below that tolerance
 
 
 class Scales(NamedTuple):
@@ -35,7 +37,9 @@ def scales_at(problems: Problems, point: Array) -> Scales:
     def usable(size: Array) -> Array:
         return np.where((size > 1e-100) & (size < 1e100), size, 1.0)
 
-    return Scales(variables, usable(at.size), usable(_reach(problems, point, variables, at)))
+    # What cancels inside a term, as in (e^x − 1 − x)/x², must not loosen the solver's tolerance.
+    objective = np.clip(_HEADROOM * problems.term_sum(point), at.size / _HEADROOM**2, at.size)
+    return Scales(variables, usable(objective), usable(_reach(problems, point, variables, at)))
 
 
 @np.errstate(all="ignore")

@@ -1,7 +1,7 @@
 """Re-optimise under changes of each parameter."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -11,7 +11,7 @@ import pandas as pd
 
 from perishlot.models.errors import InputError, quote, suggest
 from perishlot.models.fields import FIELDS, PARAMETERS, field_named
-from perishlot.models.scenario import Scenario, model_of, require_scenario
+from perishlot.models.scenario import Scenario, model_of, parameters_of, require_scenario
 from perishlot.solve.caveats import OF_THE_ROWS, OF_THE_TABLE
 from perishlot.solve.driver import optimize
 from perishlot.solve.methods import Extension
@@ -80,7 +80,7 @@ def study(
 
     def solved(start: Scenario, name: str, value: float) -> Result | InputError:
         try:
-            return optimize(_with(start, name, value), **options)
+            return optimize(start.replace(**{name: value}), **options)
         except InputError as error:
             return error
 
@@ -101,14 +101,13 @@ def study(
 
 def _chosen(scenario: Scenario, parameters: Iterable[str] | None) -> dict[str, float]:
     model = model_of(scenario)
-    known = {n: getattr(scenario, n) for n in FIELDS if not n.endswith("q_bar")} | dict(
-        model.parameters
-    )
+    known = {n: getattr(scenario, n) for n in FIELDS if not n.endswith("q_bar")}
+    known |= parameters_of(scenario)
     if parameters is None:
         names = [n for n in (*getattr(model, "uses", PARAMETERS), *model.parameters) if known[n]]
     else:
         keys = [parameters] if isinstance(parameters, str) else list(parameters)
-        names = [key if key in known else field_named(key) or key for key in keys]
+        names = [field_named(key, model.parameters) or key for key in keys]
     faults = [
         f"{name} is 0 or not set, so no percentage changes it. Give it a value."
         if name in known
@@ -126,13 +125,6 @@ def _checked(changes: Iterable[float]) -> list[float]:
     if not fractions or not all(isinstance(c, Real) and np.isfinite(float(c)) for c in fractions):
         raise InputError(f"changes is {quote(fractions)}, but must hold finite numbers.")
     return [float(change) for change in fractions]
-
-
-def _with(scenario: Scenario, name: str, value: float) -> Scenario:
-    model = model_of(scenario)
-    if name in model.parameters:
-        return scenario.replace(model=replace(model, parameters={**model.parameters, name: value}))
-    return scenario.replace(**{name: value})
 
 
 def _compared(outcome: Result | InputError, base: Result) -> dict[str, Any]:

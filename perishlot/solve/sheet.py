@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from perishlot.models.values import Array
-from perishlot.solve.rows import AGREEMENT, Rows, Status, compare
+from perishlot.solve.rows import Rows, Status, compare
+from perishlot.solve.tolerances import AGREEMENT, on_objective
 
 _MEETS_BOUND = 1e-9
 
@@ -53,7 +54,8 @@ class Sheet(NamedTuple):
     def refuted(self) -> Array:
         """Rows in which the NLP did better than the closed form says is possible."""
         claim = np.where(self.settled, self.closed.gain, self.bound)
-        better = self.nlp.gain - claim > AGREEMENT * np.fmax(self.closed.size, self.nlp.size)
+        size = np.fmax(self.closed.size, self.nlp.size)
+        better = self.nlp.gain - claim > on_objective(AGREEMENT, claim, size)
         return better & (self.closed.status != Status.UNBOUNDED)
 
     @np.errstate(invalid="ignore")
@@ -61,7 +63,7 @@ class Sheet(NamedTuple):
         """Each row's answer, from whichever method has it."""
         refuted = self.refuted()
         rows = self.closed.where(self.settled & ~refuted, self.nlp)
-        meets_bound = self.bound - rows.gain <= _MEETS_BOUND * rows.size
+        meets_bound = self.bound - rows.gain <= on_objective(_MEETS_BOUND, rows.gain, rows.size)
         rows.status[rows.answered & meets_bound & self.closed.answered & ~refuted] = Status.OPTIMAL
         unsolved = rows.status == Status.SKIPPED
         if not refuted.any():
@@ -69,14 +71,18 @@ class Sheet(NamedTuple):
         rows.status[unsolved & (self.bound == -np.inf)] = Status.INFEASIBLE
         return rows
 
-    def agreement(self) -> tuple[Array, Array]:
+    def agreement(self, *, is_constrained: bool = False) -> tuple[Array, Array]:
         """Each row's gap, and True, False or None for whether the methods agree.
 
         Where a constraint binds they solve different problems, so the gap is no disagreement.
+        Nor is a solver that broke down, or a poorer local optimum that constraints have made.
         """
-        gap, agree = compare(self.closed, self.nlp)
+        gap, agree, is_unclear = compare(self.closed, self.nlp)
         refuted = self.refuted()
         judged = self.tried & (self.settled | refuted | (self.closed.status == Status.FAILED))
+        judged &= ~is_unclear & (self.nlp.status != Status.FAILED)
+        is_local = np.isin(self.nlp.status, (Status.LOCALLY_OPTIMAL, Status.LOCALLY_INFEASIBLE))
+        judged &= ~(is_constrained & is_local & self.closed.answered & ~agree & ~refuted)
         return gap, np.where(judged, agree & ~refuted, None)  # type: ignore[call-overload]
 
 

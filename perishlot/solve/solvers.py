@@ -2,7 +2,10 @@
 
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
+import numpy as np
+
 from perishlot.models.values import Array
+from perishlot.solve.rows import Status
 
 if TYPE_CHECKING:
     from perishlot.solve.problem import Problems
@@ -20,6 +23,13 @@ class Descent(NamedTuple):
     points: Array
     status: Array
     iterations: Array
+    reasons: Array  # the solver's own words, where it failed
+
+    @classmethod
+    def blank(cls, starts: Array) -> "Descent":
+        count = starts.shape[1]
+        reasons = np.full(count, "", dtype=object)
+        return cls(starts.copy(), np.full(count, Status.FAILED), np.zeros(count, int), reasons)
 
 
 class Solver(Protocol):

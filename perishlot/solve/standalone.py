@@ -8,11 +8,13 @@ from pyomo.core.base.block import BlockData
 
 from perishlot.models.errors import InputError, quote
 from perishlot.solve import nlp
+from perishlot.solve.audit import audit
+from perishlot.solve.exclusive import exclusively
 from perishlot.solve.optimality import Findings, examine
 from perishlot.solve.problem import instances
 from perishlot.solve.result import CONSTRAINT_COLUMNS
 from perishlot.solve.rows import STATUS_NAMES, Status
-from perishlot.solve.solvers import SolverInfo, solver_named
+from perishlot.solve.solvers import Solver, SolverInfo, solver_named
 from perishlot.solve.translate import translate
 
 _MESSAGES = {
@@ -35,6 +37,7 @@ class ModelResult:
     constraints: pd.DataFrame
     hessian: str | None
     message: str
+    checks: list[str]
     solver: SolverInfo
     iterations: int
 
@@ -50,10 +53,16 @@ def solve_model(model: Any, *, solver: str | None = None) -> ModelResult:
             f"Expected a Pyomo model, but got {quote(model)}. Make one with build_model, or pass a "
             "scenario to optimize."
         )
-    engine, recording = solver_named(solver), translate(model)
+    with exclusively():
+        return _solved(model, solver_named(solver))
+
+
+def _solved(model: BlockData, engine: Solver) -> ModelResult:
+    recording = translate(model)
     tape, problem = recording.tape, instances(recording)
     found = nlp.solve(problem, engine)
     status, findings, variables = Status(found.rows.status[0]), Findings([]), {}
+    checks = []
     if status <= Status.LOCALLY_OPTIMAL:
         [findings] = examine(problem, found.points)
         if findings.is_saddle and status == Status.LOCALLY_OPTIMAL:
@@ -61,16 +70,26 @@ def solve_model(model: Any, *, solver: str | None = None) -> ModelResult:
     if answered := status <= Status.LOCALLY_OPTIMAL:
         values = problem.declared(found.points)[:, 0].tolist()
         for variable, value in zip(recording.variables, values, strict=True):
-            variable.set_value(value, skip_validation=True)
             variables[variable.name] = value
+        objective = float(tape.sign * found.rows.gain[0])
+        audited = audit(model, variables, objective, float(found.rows.size[0]))
+        checks.append(audited.sentence)
+        for variable, value in zip(recording.variables, values, strict=True):
+            variable.set_value(value, skip_validation=True)
     names = "; ".join(constraint.name for constraint in tape.constraints[:10]) or "none"
+    message = f"{_MESSAGES.get(status, '').format(names=names)} {found.reasons[0]}".strip()
+    if found.is_conflict[0]:
+        message += f" A conflict: a feasible point refutes what {engine.info.name} claimed."
+    if answered and audited.mismatches:
+        status, message = Status.LOCALLY_OPTIMAL, audited.sentence
     return ModelResult(
         status=STATUS_NAMES[status],
         objective=float(tape.sign * found.rows.gain[0]) if answered else None,
         variables=variables,
         constraints=pd.DataFrame(findings.constraints, columns=CONSTRAINT_COLUMNS),
         hessian=findings.hessian,
-        message=_MESSAGES.get(status, "").format(names=names),
+        message=message.strip(),
+        checks=checks,
         solver=engine.info,
         iterations=int(found.iterations[0]),
     )

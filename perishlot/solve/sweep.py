@@ -34,6 +34,7 @@ class Sweep:
         self.sheet = methods.classify(np.array([self.first]))
         self.hidden_bound = -np.inf  # the best that an open row outside the sheet could reach
         self.is_endless = False  # the objective improves with Q̄ for as far as was tried
+        self.lookup_end = ""  # why the callback could not be run further
         self.is_cut_short = False  # a better row may lie beyond the range
 
     def run(self) -> None:
@@ -154,12 +155,30 @@ class Sweep:
                 return
             has_answer = self.sheet.answers().answered.any()
             last = min(self.last * (2 if has_answer else 8), farthest)
-            try:
+            last = self._last_in_lookup(last) if methods.reads_q_bar else last
+            if last > self.last:
                 self._scan(self.last + 1, last, REBUILT_ROWS if has_answer else REBUILT_ROWS // 10)
-            except LookupError:  # the callback's table of lot sizes ends here
+                self.last = last
+                self._search(min(self.nlp_rows, _FURTHER_ROWS))
+            if self.lookup_end:
                 return
-            self.last = last
-            self._search(min(self.nlp_rows, _FURTHER_ROWS))
+
+    def _last_in_lookup(self, last: float) -> float:
+        """A callback's table of lot sizes may end. Any other error of its own is the user's."""
+        known = self.last
+        for q_bar in np.unique(np.linspace(self.last + 1, last, REBUILT_ROWS // 10).round()):
+            try:
+                self.methods.family.built_for(int(q_bar))
+            except LookupError as error:
+                if isinstance(error, KeyError) and error.args not in ((q_bar,), (q_bar - 1,)):
+                    raise
+                self.lookup_end = (
+                    f"extend raised {error!r} at q_bar {q_bar:,.0f}, so the search ended before "
+                    "it. Set max_q_bar, or mend the callback."
+                )
+                return known
+            known = q_bar
+        return last
 
     def _may_improve_beyond(self) -> bool:
         methods, answers = self.methods, self.sheet.answers()

@@ -65,7 +65,7 @@ def q_bar_table(methods: Methods, sheet: Sheet, answers: Rows) -> pd.DataFrame:
     def objective(rows: Rows) -> Array:
         return np.where(rows.answered, methods.sign * rows.gain + 0.0, np.nan)
 
-    gap, agree = sheet.agreement()
+    gap, agree = sheet.agreement(is_constrained=methods.is_extended)
     return pd.DataFrame(
         {
             "q_bar": sheet.q_bar.astype(np.int64),

@@ -5,6 +5,7 @@ equal tapes, and share one solver.
 """
 
 import operator
+import pickle
 from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from typing import Any, Literal, NamedTuple
@@ -80,6 +81,12 @@ class Tape(NamedTuple):
     objective: int
     sign: int
     expressions: tuple[tuple[str, int], ...]
+    parameters: tuple[tuple[str, int], ...]  # each mutable Param's position among the numbers
+
+    def step_of(self, variable: int) -> int:
+        """The step that holds a variable as the model declares it: the price, not the demand."""
+        index = self.steps.index(Step("variable", detail=variable))
+        return index + 1 if self.variables[variable].role == "demand" else index
 
     def replay(
         self, point: Sequence[Any] | Any, numbers: Sequence[Any] | Any, operations: Operations
@@ -167,6 +174,14 @@ class Opaque:
 
     def __init__(self, node: Any, owner: str, is_label: Sequence[bool]) -> None:
         self.node, self.owner, self.is_label = node, owner, is_label
+
+    def __getstate__(self) -> bytes:
+        import cloudpickle  # an external function is often a lambda
+
+        return cloudpickle.dumps(vars(self))
+
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(pickle.loads(state))
 
     def rebuilt(self, operands: Sequence[Any]) -> Any:
         """The node with these operands in place of its arguments, labels apart."""

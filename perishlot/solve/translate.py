@@ -1,5 +1,6 @@
 """Record a Pyomo model on a tape."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,7 +32,6 @@ _UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
 class Recording(NamedTuple):
     tape: Tape
     numbers: list[float]
-    positions: dict[str, int]  # of each mutable Param among the numbers
     variables: list[Any]
     initial: list[float]
 
@@ -43,6 +43,8 @@ def translate(model: Any) -> Recording:
                 f"{component.name} is a {component.ctype.__name__}, which cannot be translated. "
                 "Turn it into plain constraints first, with one of Pyomo's transformations."
             )
+    if faults := [*_undiscretised(model), *_of_variables(model)]:
+        raise InputError(*faults)
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1:
         names = ", ".join(objective.name for objective in objectives) or "none"
@@ -51,6 +53,33 @@ def translate(model: Any) -> Recording:
             "Call .deactivate() on those that do not count."
         )
     return _Recorder().record(model, objectives[0])
+
+
+def _undiscretised(model: Any) -> Iterator[str]:
+    """pyomo.dae would integrate over the two ends alone, and take a derivative for a free Var."""
+    for component in model.component_objects(active=True):
+        if component.ctype.__name__ in ("Integral", "DerivativeVar"):
+            yield (
+                f"{component.name} is a pyomo.dae {component.ctype.__name__} that is not "
+                'discretised. Apply TransformationFactory("dae.finite_difference") to the model, '
+                "and change the objective after that."
+            )
+
+
+def _of_variables(model: Any) -> Iterator[str]:
+    for variable in model.component_data_objects(pyo.Var, active=True):
+        name, value, (low, high) = variable.name, variable.value, variable.bounds
+        if variable.fixed and (value is None or not np.isfinite(value)):
+            yield f"{name} is fixed without a value. Write {name}.fix(value)."
+        elif variable.fixed and value not in variable.domain:
+            yield f"{name} is fixed at {value:g}, outside its domain. Change one of them."
+        elif variable.fixed and not np.isclose(np.clip(value, low, high), value, 1e-12, 0):
+            yield f"{name} is fixed at {value:g}, outside its bounds ({low}, {high}). Widen them."
+        elif not (variable.fixed or variable.is_continuous() or variable.is_integer()):
+            yield (
+                f"The domain of {name} has gaps, which no solver here can keep. Write it as a sum "
+                "of binary variables times its values, exactly one of which is 1."
+            )
 
 
 def is_product(block: Any) -> bool:
@@ -93,12 +122,18 @@ class _Recorder(expr.StreamBasedExpressionVisitor):
             for each in model.component_data_objects(pyo.Expression)
             if id(each) in self.step_of
         )
+        for idle in model.component_data_objects(pyo.Var, active=True):
+            if id(idle) not in self.step_of and _can_cross(idle):
+                self._variable(idle, "other")
         variables = tuple(self._described(*each) for each in self.variables)
         sign = 1 if objective.sense == pyo.maximize else -1
-        tape = Tape(tuple(self.steps), variables, constraints, policies, gain, sign, expressions)
+        parameters = tuple(self.positions.items())
+        tape = Tape(
+            tuple(self.steps), variables, constraints, policies, gain, sign, expressions, parameters
+        )
         components = [variable for variable, _, _ in self.variables]
         initial = [np.nan if v.value is None else float(v.value) for v in components]
-        return Recording(tape, self.numbers, self.positions, components, initial)
+        return Recording(tape, self.numbers, components, initial)
 
     def _policy(self, block: Any) -> tuple[int, int]:
         first = len(self.variables)
@@ -200,6 +235,14 @@ class _Recorder(expr.StreamBasedExpressionVisitor):
         return self._add(
             "opaque", operands, Opaque(node, self.owner, [c is None for c in children])
         )
+
+
+def _can_cross(variable: Any) -> bool:
+    """Crossed bounds make a model infeasible, even if nothing else mentions their variable."""
+    low, high = variable.lower, variable.upper
+    if low is None or high is None:
+        return False
+    return not (pyo.is_constant(low) and pyo.is_constant(high) and low <= high)
 
 
 def _is_label(argument: Any) -> bool:

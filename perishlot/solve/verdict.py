@@ -3,9 +3,10 @@
 import numpy as np
 
 from perishlot.solve import caveats
-from perishlot.solve.rows import AGREEMENT, Status, is_infeasible
+from perishlot.solve.rows import Status, compare, is_infeasible
 from perishlot.solve.sheet import best_row
 from perishlot.solve.sweep import TABLE_ROWS, Sweep
+from perishlot.solve.tolerances import AGREEMENT, on_objective
 
 
 class Verdict:
@@ -13,14 +14,14 @@ class Verdict:
         self.sweep, self.methods, self.sheet = sweep, sweep.methods, sweep.sheet
         self.answers = self.sheet.answers()
         self.best = best_row(self.answers)
-        self.gap, self.agree = self.sheet.agreement()
+        self.gap, self.agree = self.sheet.agreement(is_constrained=self.methods.is_extended)
         self.count = int(sweep.last - sweep.first + 1)
         self.tried = int(self.sheet.tried.sum())
         unproved = ~np.isin(self.answers.status, (Status.OPTIMAL, Status.INFEASIBLE))
         unproved &= ~(self.sheet.settled & (self.answers.status == Status.UNBOUNDED))
         # The most that any row without a proof could gain.
         self.ceiling = max(sweep.hidden_bound, self.sheet.bound[unproved].max(initial=-np.inf))
-        if self.sheet.refuted().any() or sweep.is_cut_short:
+        if self.sheet.refuted().any() or sweep.is_cut_short or self.methods.conflicts:
             self.ceiling = np.inf
         self.status, self.message = self._status()
 
@@ -36,6 +37,10 @@ class Verdict:
             return None
         return 0.0 if self.status == Status.OPTIMAL else self.ceiling - self.answers.gain[self.best]
 
+    @property
+    def _reason(self) -> str:
+        return f" ({next(iter(self.methods.reasons))})" if self.methods.reasons else ""
+
     def _status(self) -> tuple[Status, str]:
         best = self.answers.take(self.best)
         if self.sweep.is_endless:
@@ -44,7 +49,7 @@ class Verdict:
             reasons = caveats.unbounded_reasons(self.methods.values, best.price, best.period)
             return Status.UNBOUNDED, " ".join(caveats.sentences(reasons))
         if best.answered:
-            proved = self.ceiling <= best.gain + 1e-9 * best.size
+            proved = self.ceiling <= best.gain + on_objective(1e-9, best.gain, best.size)
             return Status.OPTIMAL if proved else Status.LOCALLY_OPTIMAL, ""
         return self._without_solution()
 
@@ -58,7 +63,8 @@ class Verdict:
         proved |= self.ceiling == -np.inf
         if not proved and not is_infeasible(self.answers.status[self.sheet.tried]).any():
             message = (
-                "The solver broke down on every row. Tighten the bounds, or try another solver."
+                f"The solver broke down on every row{self._reason}. Tighten the bounds, or try "
+                "another solver."
             )
             return Status.FAILED, message
         if not methods.is_extended:
@@ -125,8 +131,28 @@ class Verdict:
         if self.status != Status.FAILED and (status == Status.FAILED).any():
             lines.append(
                 f"The solver broke down at q_bar {_some(self.sheet.q_bar[status == Status.FAILED])}"
-                ", so a better policy may lie there. Tighten the bounds, or try another solver."
+                f"{self._reason}, so a better policy may lie there. Tighten the bounds, or try "
+                "another solver."
             )
+        unchecked = self.sheet.settled & (self.sheet.nlp.status == Status.FAILED)
+        if unchecked.any():
+            lines.append(
+                f"The solver broke down at q_bar {_some(self.sheet.q_bar[unchecked])}"
+                f"{self._reason}, so the closed form was not checked there. Try another solver."
+            )
+        if (unclear := compare(self.sheet.closed, self.sheet.nlp).is_unclear).any():
+            lines.append(
+                f"The cross-check cannot tell at q_bar {_some(self.sheet.q_bar[unclear])}: the "
+                "objective's terms cancel so far that rounding could hide or explain a difference "
+                "between the methods. Write the objective in a form that does not cancel."
+            )
+        if methods.conflicts:
+            lines.append(
+                f"A conflict at q_bar {_some(np.array(sorted(methods.conflicts)))}: "
+                f"{methods.solver.info.name} claimed a proof that a known feasible point refutes. "
+                "The better point is kept, unproved. Rescale the model, or try another solver."
+            )
+        lines += [sweep.lookup_end] if sweep.lookup_end else []
         if methods.objective_changed:
             lines.append(
                 "extend changes the objective or widens a bound, so the closed form does not "

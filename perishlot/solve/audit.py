@@ -1,0 +1,142 @@
+"""The last check of an answer: Pyomo evaluates it on the user's own model.
+
+Every solver sees only our recording of that model, so a fault in the recording would confirm
+itself. Nothing here uses the recording.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import pyomo.core as pyo
+from pyomo.core.expr import (
+    DivisionExpression,
+    Expr_ifExpression,
+    NegationExpression,
+    ProductExpression,
+    SumExpression,
+)
+
+from perishlot.solve.tolerances import AUDIT, ROUNDING
+
+_UNDEFINED = (ArithmeticError, ValueError, TypeError)
+_NUDGE = 4 * ROUNDING
+
+
+class Audit(NamedTuple):
+    """What differed, as phrases, and how much was looked at."""
+
+    mismatches: list[str]
+    constraints: int
+    variables: int
+
+    @property
+    def sentence(self) -> str:
+        if self.mismatches:
+            more = f"; and {len(self.mismatches) - 5} more" if len(self.mismatches) > 5 else ""
+            return (
+                f"THE AUDIT FAILED: on your Pyomo model, {'; '.join(self.mismatches[:5])}{more}. "
+                "Do not rely on this answer."
+            )
+        return (
+            f"Audit: Pyomo confirms the objective, {self.constraints:,} constraint(s), and the "
+            f"bounds and domains of {self.variables:,} variable(s) on your own model."
+        )
+
+
+def audit(model: pyo.Block, values: Mapping[str, float], objective: float, size: float) -> Audit:
+    """Load `values`, by variable name, and compare. `size` is that of the objective's terms."""
+    variables = list(model.component_data_objects(pyo.Var))
+    loaded = [variable for variable in variables if variable.name in values]
+    mismatches: list[str] = []
+    for variable in loaded:
+        value = values[variable.name]
+        mismatches += _variable_faults(variable, value)
+        variable.set_value(value, skip_validation=True)
+    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+    for constraint in constraints:
+        mismatches += _constraint_faults(constraint, loaded)
+    for each in model.component_data_objects(pyo.Objective, active=True):
+        found = _value(each.expr)
+        allowed = AUDIT * abs(objective) + 100 * ROUNDING * size
+        if not abs(found - objective) <= allowed and not _within_rounding(
+            each.expr, loaded, objective - allowed, objective + allowed
+        ):
+            mismatches.append(f"the objective is {found:.9g}, not {objective:.9g}")
+    return Audit(mismatches, len(constraints), len(loaded))
+
+
+def _variable_faults(variable: Any, value: float) -> Iterator[str]:
+    low, high = (variable.value,) * 2 if variable.fixed else variable.bounds
+    slack = AUDIT * abs(value)
+    if (low is not None and value < low - slack) or (high is not None and value > high + slack):
+        yield f"{variable.name} is {value:.9g}, outside its bounds ({low}, {high})"
+    elif not variable.is_continuous() and value not in variable.domain:
+        yield f"{variable.name} is {value:.9g}, outside its domain {variable.domain}"
+
+
+def _constraint_faults(constraint: Any, variables: list[Any]) -> Iterator[str]:
+    lower, body, upper = constraint.to_bounded_expression()
+    low = -math.inf if lower is None else _value(lower)
+    high = math.inf if upper is None else _value(upper)
+    found = _value(body)
+    if low <= found <= high:
+        return
+    allowed = AUDIT * (_size(body) + abs(low if found < low else high))
+    if not low - allowed <= found <= high + allowed and not _within_rounding(
+        body, variables, low - allowed, high + allowed
+    ):
+        yield f"{constraint.name} is {found:.9g}, outside ({low:.9g}, {high:.9g})"
+
+
+def _value(expression: Any) -> float:
+    try:
+        return float(pyo.value(expression))
+    except _UNDEFINED:
+        pass
+    # Pyomo computes both branches of a condition, though only the chosen one has to be defined.
+    try:
+        if isinstance(expression, Expr_ifExpression):
+            condition, first, second = expression.args
+            return _value(first if _value(condition) else second)
+        return float(expression._apply_operation([_value(part) for part in expression.args]))
+    except (*_UNDEFINED, AttributeError):
+        return math.nan
+
+
+def _size(node: Any) -> float:
+    """Of the terms before they cancel. A variable that ends at 0 counts as its range, up to 1."""
+    if isinstance(node, SumExpression | NegationExpression) or _is_named(node):
+        return sum(map(_size, node.args))
+    if isinstance(node, ProductExpression):
+        left, right = node.args
+        return max(_size(left) * abs(_value(right)), abs(_value(left)) * _size(right))
+    if isinstance(node, DivisionExpression):
+        return _size(node.args[0]) / (abs(_value(node.args[1])) or math.nan)
+    size = abs(_value(node))
+    if hasattr(node, "is_continuous") and node.is_continuous() and size < AUDIT:
+        return 1.0 if None in node.bounds else min(node.ub - node.lb, 1.0)
+    return max(size, 1.0) if getattr(node, "_name", "") in ("log", "log10", "sin", "cos") else size
+
+
+def _is_named(node: Any) -> bool:
+    return hasattr(node, "is_named_expression_type") and node.is_named_expression_type()
+
+
+def _within_rounding(expression: Any, variables: list[Any], low: float, high: float) -> bool:
+    """Whether the last digits of a price explain the miss: a − B·p loses most digits of a small
+    demand. Only a change that is small itself counts, so a step in the model never does."""
+    here = _value(expression)
+    for variable in (v for v in variables if v.local_name == "price" and v.value):
+        value = variable.value
+        for side in (-1, 1):
+            near = []
+            for steps in (1, 2):
+                variable.set_value(value * (1 + side * steps * _NUDGE), skip_validation=True)
+                near.append(_value(expression))
+            variable.set_value(value, skip_validation=True)
+            drift = abs(near[1] - near[0])
+            start = near[0] if math.isnan(here) else here  # 0/0, where demand ends
+            if low - drift <= start <= high + drift:
+                return True
+    return False
