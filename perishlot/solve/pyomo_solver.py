@@ -53,7 +53,9 @@ _SCIP = Abilities(
     ),
     hint='Install the extra "global" (`pip install pyscipopt`) and use scip_direct',
 )
-_NO_STRAY_FILE = (_INTERIOR_POINT | {"option_file_name": os.devnull},)  # such as ipopt.opt
+_NO_STRAY_FILE = (
+    _INTERIOR_POINT | {"option_file_name": str(Path(__file__).with_name("no_options.opt"))},
+)
 _KNOWN = {
     "ipopt": _IPOPT._replace(attempts=_NO_STRAY_FILE),
     # This interface writes an option file of its own, if an option needs one.
