@@ -9,9 +9,9 @@ from harness import PERISHLOT, Figure, command, fastest
 from perishlot import evaluate, example, simulate
 from perishlot.models import exact, units_used
 from perishlot.models.scenario import values_of
-from perishlot.solve.policy import at_policy
+from perishlot.solve.exact.policy import at_policy
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 from markov import chain
 
 SCENARIO, PRICE, PERIOD, LARGEST = example("example-1"), 75.089, 0.2003, 200

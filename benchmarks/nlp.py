@@ -5,9 +5,10 @@ import numpy as np
 from harness import Figure, fastest
 
 from perishlot import build_model, example, optimize
-from perishlot.solve import ipopt
-from perishlot.solve.problem import instances
-from perishlot.solve.translate import translate
+from perishlot.solve.bridge.casadi_replay import CASADI, column, symbols
+from perishlot.solve.bridge.problems import instances
+from perishlot.solve.bridge.recording import record
+from perishlot.solve.nlp import ipopt
 
 ROWS = 200
 
@@ -16,11 +17,11 @@ def script(scenario):
     """One start and IPOPT's defaults. Without an executable it too needs the bridge."""
     objectives = []
     for q_bar in range(1, ROWS + 1):
-        recording = translate(build_model(scenario, q_bar))
-        tape, problem, x = recording.tape, instances(recording), ipopt.symbols("x", 2)
-        loss = -tape.sign * tape.replay(x, recording.numbers, ipopt.CASADI)[tape.objective]
+        recording = record(build_model(scenario, q_bar))
+        tape, problem, x = recording.tape, instances(recording), symbols("x", 2)
+        loss = -tape.sign * tape.replay(x, recording.numbers, CASADI)[tape.objective]
         options = ipopt.QUIET | {"ipopt": ipopt.ESSENTIAL}
-        solver = casadi.nlpsol("script", "ipopt", {"x": ipopt.column(x), "f": loss}, options)
+        solver = casadi.nlpsol("script", "ipopt", {"x": column(x), "f": loss}, options)
         answer = solver(x0=problem.initial, lbx=problem.lower, ubx=problem.upper)
         objectives.append(-tape.sign * float(answer["f"]))
     return np.array(objectives)

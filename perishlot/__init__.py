@@ -7,10 +7,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from perishlot.batch.frames import optimize_batch as optimize_batch
+    from perishlot.batch.frames import scenario_grid as scenario_grid
     from perishlot.data.scenario_files import example as example
     from perishlot.data.scenario_files import load_scenario as load_scenario
+    from perishlot.errors import InputError as InputError
     from perishlot.models.base import Model as Model
-    from perishlot.models.errors import InputError as InputError
     from perishlot.models.pyomo_model import build_model as build_model
     from perishlot.models.scenario import Scenario as Scenario
     from perishlot.report.contours import plot_contours as plot_contours
@@ -18,42 +20,40 @@ if TYPE_CHECKING:
     from perishlot.report.plots import plot_objective as plot_objective
     from perishlot.report.plots import plot_tornado as plot_tornado
     from perishlot.report.policy_view import plot_stock as plot_stock
-    from perishlot.reproduction import reproduce as reproduce
-    from perishlot.solve.batch import optimize_batch as optimize_batch
-    from perishlot.solve.batch import scenario_grid as scenario_grid
+    from perishlot.solve.core.result import Result as Result
     from perishlot.solve.driver import optimize as optimize
-    from perishlot.solve.evaluation import evaluate as evaluate
-    from perishlot.solve.published import as_published as as_published
-    from perishlot.solve.regret import regret as regret
-    from perishlot.solve.result import Result as Result
-    from perishlot.solve.sensitivity import sensitivity as sensitivity
-    from perishlot.solve.simulation import simulate as simulate
+    from perishlot.solve.exact.evaluation import evaluate as evaluate
+    from perishlot.solve.exact.simulation import simulate as simulate
     from perishlot.solve.standalone import solve_model as solve_model
+    from perishlot.studies.published import as_published as as_published
+    from perishlot.studies.regret import regret as regret
+    from perishlot.studies.reproduction import reproduce as reproduce
+    from perishlot.studies.sensitivity import sensitivity as sensitivity
 
 __version__ = "0.1.0"
 
 _HOMES = {
-    "InputError": "models.errors",
+    "InputError": "errors",
     "Model": "models.base",
-    "Result": "solve.result",
+    "Result": "solve.core.result",
     "Scenario": "models.scenario",
-    "as_published": "solve.published",
+    "as_published": "studies.published",
     "build_model": "models.pyomo_model",
-    "evaluate": "solve.evaluation",
+    "evaluate": "solve.exact.evaluation",
     "example": "data.scenario_files",
     "load_scenario": "data.scenario_files",
     "optimize": "solve.driver",
-    "optimize_batch": "solve.batch",
+    "optimize_batch": "batch.frames",
     "plot_breakdown": "report.plots",
     "plot_contours": "report.contours",
     "plot_objective": "report.plots",
     "plot_stock": "report.policy_view",
     "plot_tornado": "report.plots",
-    "regret": "solve.regret",
-    "reproduce": "reproduction",
-    "scenario_grid": "solve.batch",
-    "sensitivity": "solve.sensitivity",
-    "simulate": "solve.simulation",
+    "regret": "studies.regret",
+    "reproduce": "studies.reproduction",
+    "scenario_grid": "batch.frames",
+    "sensitivity": "studies.sensitivity",
+    "simulate": "solve.exact.simulation",
     "solve_model": "solve.standalone",
 }
 __all__ = list(_HOMES)

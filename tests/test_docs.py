@@ -3,10 +3,12 @@
 import re
 import runpy
 from pathlib import Path
+from typing import get_args
 
 import pytest
 
 import perishlot
+from perishlot.notices import Code
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -42,6 +44,17 @@ def test_every_test_that_a_page_cites_exists():
     cited = {
         name for page in PAGES for name in re.findall(r"`(test_\w+)`", page.read_text("utf-8"))
     }
-    code = "".join(path.read_text("utf-8") for path in (ROOT / "tests").glob("*.py"))
+    code = "".join(path.read_text("utf-8") for path in (ROOT / "tests").rglob("*.py"))
     assert cited
     assert [name for name in cited if f"def {name}(" not in code] == []
+
+
+def test_every_warning_code_is_documented():
+    page = (ROOT / "docs" / "results.md").read_text("utf-8")
+    assert [code for code in get_args(Code) if f"`{code}`" not in page] == []
+
+
+def test_the_readmes_output_is_todays(cli):
+    shown = (ROOT / "README.md").read_text("utf-8").split("$ perishlot solve dairy")[1]
+    words = shown.split("\n\n")[0].split()
+    assert cli("solve", "dairy", "--method", "closed-form").out.split()[: len(words)] == words

@@ -8,7 +8,7 @@ import typer
 from perishlot import __version__
 from perishlot.cli import batch, policies, solve, studies
 from perishlot.cli.console import complain
-from perishlot.models.errors import InputError
+from perishlot.errors import InputError
 
 app = typer.Typer(
     add_completion=False,

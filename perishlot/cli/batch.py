@@ -34,13 +34,13 @@ def batch(
     as_json: options.Json = False,
 ) -> None:
     """Solve a table with one scenario a row."""
-    from perishlot.batch_files import solve_file
+    from perishlot.batch.files import solve_file
+    from perishlot.batch.frames import checked_job
+    from perishlot.batch.workers import workers
     from perishlot.data.checkpoint import digest
     from perishlot.data.table_formats import table_format
     from perishlot.data.table_reader import ScenarioTable
     from perishlot.report.batch_view import document
-    from perishlot.solve.batch import checked_job
-    from perishlot.solve.workers import workers
 
     options.check_outputs(out, None, source)
     job = checked_job(method, options.changes(model, settings), constraints or (), solver, timings)

@@ -11,7 +11,7 @@ from typing import Any
 from rich.console import Console
 
 from perishlot.data.output import replacing
-from perishlot.models.errors import InputError
+from perishlot.errors import InputError
 from perishlot.report.document import Document
 
 _QUIET_SECONDS = 1.0

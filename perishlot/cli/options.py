@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from perishlot.models.errors import InputError, quote
+from perishlot.errors import InputError, quote
 
 if TYPE_CHECKING:
     from perishlot.models.scenario import Scenario

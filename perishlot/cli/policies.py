@@ -29,8 +29,8 @@ def evaluate(
     options.check_outputs(None, report, source)
 
     from perishlot.report.policy_view import document
-    from perishlot.solve import evaluation
-    from perishlot.solve.policy import Policy
+    from perishlot.solve.exact import evaluation
+    from perishlot.solve.exact.policy import Policy
 
     found = evaluation.evaluate(scenario, Policy(price, period, order_quantity, max_dispatches))
     present(document(found, scenario), found.to_dict() if as_json else None, report)
@@ -56,8 +56,8 @@ def simulate(
     options.check_outputs(None, report, source)
 
     from perishlot.report.policy_view import document
-    from perishlot.solve import simulation
-    from perishlot.solve.policy import Policy
+    from perishlot.solve.exact import simulation
+    from perishlot.solve.exact.policy import Policy
 
     policy = Policy(price, period, order_quantity, max_dispatches)
     with progress_bar() as progress:

@@ -36,7 +36,7 @@ def solve(
 
     if with_regret:
         from perishlot.report.policy_view import regret_sections
-        from perishlot.solve.regret import as_exact, regret
+        from perishlot.studies.regret import as_exact, regret
 
         as_exact(scenario)  # to refuse it before the work, not after
     rows: Any = int(nlp_rows) if nlp_rows and nlp_rows.isdecimal() else nlp_rows

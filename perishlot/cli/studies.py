@@ -7,7 +7,7 @@ from typer import Option
 
 from perishlot.cli import options
 from perishlot.cli.console import present, progress_bar
-from perishlot.models.errors import InputError, quote
+from perishlot.errors import InputError, quote
 
 
 def sensitivity(
@@ -39,8 +39,8 @@ def sensitivity(
 
     from perishlot.data.table_writer import write_table
     from perishlot.report.sensitivity_view import document
-    from perishlot.solve.result import plain
-    from perishlot.solve.sensitivity import study
+    from perishlot.solve.core.result import plain
+    from perishlot.studies.sensitivity import study
 
     with progress_bar() as progress:
         done = study(
@@ -48,7 +48,7 @@ def sensitivity(
         )
     if out and done.base.best:
         write_table(out, [done.table])
-    kept = ("status", "model", "best", "warnings", "solver")
+    kept = ("status", "model", "best", "warnings", "warning_codes", "solver")
     data = {key: getattr(done.base, key) for key in kept} | {"table": done.table}
     shown = document(done)
     present(shown, plain(data) if as_json else None, report)
@@ -66,8 +66,8 @@ def reproduce(
     """Show the paper's tables: printed, recomputed and corrected."""
     options.check_outputs(None, report)
 
-    from perishlot import reproduction
     from perishlot.report.reproduction_view import document
+    from perishlot.studies import reproduction
 
     found = reproduction.reproduce()
     present(

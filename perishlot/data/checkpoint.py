@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from perishlot.models.errors import InputError
+from perishlot.errors import InputError
 
 FORMAT = "perishlot-checkpoint"
 VERSION = 1
@@ -25,6 +25,8 @@ def digest(path: Path) -> str:
 
 
 class Checkpoint:
+    """The file of finished rows beside an output."""
+
     def __init__(self, out: Path, identity: Mapping[str, Any], columns: Mapping[str, str]) -> None:
         """`identity` holds whatever the results depend on, and `columns` their types."""
         self.path = path_for(out)

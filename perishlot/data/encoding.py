@@ -4,7 +4,7 @@ import codecs
 from pathlib import Path
 from typing import TextIO
 
-from perishlot.models.errors import InputError, quote
+from perishlot.errors import InputError, quote
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

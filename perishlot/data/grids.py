@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from perishlot.data.encoding import detect_encoding, open_text
-from perishlot.models.errors import InputError, quote
+from perishlot.errors import InputError, quote
 from perishlot.models.fields import field_named
 
 _HEADER_WITHIN = 100
@@ -28,6 +28,8 @@ NO_HEADER = (
 
 
 class Row(NamedTuple):
+    """One row of a file, and what is wrong with its form."""
+
     number: int  # as a spreadsheet or an editor shows it
     cells: list[Any]
     fault: str = ""
@@ -66,12 +68,16 @@ def _header_in(rows: Iterable[list[Any]], own: Collection[str]) -> tuple[int, in
 
 
 class _TextGrid(Grid):
+    """A file that has an encoding."""
+
     def __init__(self, path: Path, own: Collection[str], encoding: str | None) -> None:
         super().__init__(path, own)
         self.encoding, self.notices = detect_encoding(path, encoding)
 
 
 class Delimited(_TextGrid):
+    """CSV and its kin."""
+
     is_text = True
 
     def __init__(self, path: Path, own: Collection[str], encoding: str | None) -> None:
@@ -128,6 +134,8 @@ class Delimited(_TextGrid):
 
 
 class JsonLines(_TextGrid):
+    """One JSON object a line, or one array of them."""
+
     def __init__(self, path: Path, own: Collection[str], encoding: str | None) -> None:
         super().__init__(path, own, encoding)
         self.headers = list({key: None for _, record, _ in self._records() for key in record})
@@ -174,6 +182,8 @@ def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 class Workbook(Grid):
+    """The sheet of an xlsx file that names the most fields."""
+
     point_by_default = False
 
     def __init__(self, path: Path, own: Collection[str]) -> None:
@@ -245,6 +255,8 @@ def _values(sheet: Any) -> Iterator[list[Any]]:
 
 
 class Parquet(Grid):
+    """A file whose columns have types."""
+
     def __init__(self, path: Path, own: Collection[str]) -> None:
         import pyarrow.parquet as pq
 

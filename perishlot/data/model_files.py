@@ -6,8 +6,8 @@ import traceback
 from contextlib import redirect_stdout
 from pathlib import Path
 
+from perishlot.errors import InputError
 from perishlot.models.base import BundledModel, Model
-from perishlot.models.errors import InputError
 
 
 def load_model(path: str) -> Model:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from perishlot.models.errors import InputError
+from perishlot.errors import InputError
 
 
 def check_destination(path: Path, *inputs: str | Path) -> None:

@@ -11,8 +11,8 @@ from typing import Any
 
 from perishlot.data.encoding import LEGACY, marked_encoding, unreadable
 from perishlot.data.grids import unique_keys
+from perishlot.errors import InputError, quote, suggest
 from perishlot.models.base import Model
-from perishlot.models.errors import InputError, quote, suggest
 from perishlot.models.fields import field_named
 from perishlot.models.scenario import Scenario, overridden
 

@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 from pathlib import Path
 
-from perishlot.models.errors import InputError
+from perishlot.errors import InputError
 
 FORMATS = {
     ".csv": "csv",

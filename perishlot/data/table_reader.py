@@ -14,8 +14,8 @@ import pandas as pd
 from perishlot.data import grids, numbers
 from perishlot.data.encoding import unreadable
 from perishlot.data.table_formats import table_format
+from perishlot.errors import InputError, quote
 from perishlot.models.columns import check_row_count, identify
-from perishlot.models.errors import InputError, quote
 from perishlot.models.fields import RATES, TEXT_FIELDS
 from perishlot.models.registry import own_parameters
 
@@ -40,6 +40,8 @@ class Piece(NamedTuple):
 
 
 class _Block(NamedTuple):
+    """Raw rows, turned into columns."""
+
     numbers: list[int]
     columns: list[tuple[Any, ...]]
     faults: list[str]
@@ -47,6 +49,8 @@ class _Block(NamedTuple):
 
 
 class ScenarioTable:
+    """A file of scenarios, one a row."""
+
     def __init__(
         self,
         path: Path,

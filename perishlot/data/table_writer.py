@@ -14,7 +14,7 @@ import pandas as pd
 
 from perishlot.data.output import replacing
 from perishlot.data.table_formats import table_format
-from perishlot.models.errors import InputError
+from perishlot.errors import InputError
 
 XLSX_ROWS, XLSX_COLUMNS, XLSX_CHARACTERS = 1_048_575, 16_384, 32_767
 

@@ -4,13 +4,14 @@ import pickle
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from numbers import Integral, Real
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
-from perishlot.models.errors import InputError
+from perishlot.errors import InputError
 from perishlot.models.fields import PARAMETERS
 from perishlot.models.values import Array, Values
+from perishlot.notices import Notice
 
 Formula = Callable[[Any], Any]
 NOT_AN_NLP = "is computed by a search of its own, with no closed form and no NLP"
@@ -92,15 +93,18 @@ class Candidate(NamedTuple):
     period: Array
 
 
-Flagged = Iterable[tuple[Any, str]]  # (where it holds, what to say)
+Sentence = TypeVar("Sentence", bound=str)
+Flagged = Iterable[tuple[Any, Sentence]]  # (where it holds, what to say)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class BundledModel(Model):
+    """A model that ships with perishlot, and that a scenario names by text."""
+
     q_bar_range: tuple[int, int] = (1, 1)  # the end is worked out for each scenario
     uses: tuple[str, ...]
     """The fields that it takes into account, bounds apart."""
-    needs: Callable[[Mapping[str, Any]], Flagged] = lambda fields: ()
+    needs: Callable[[Mapping[str, Any]], Flagged[str]] = lambda fields: ()
     """Rules of its own on the scenario's fields."""
 
 
@@ -137,8 +141,8 @@ class AnalyticModel(BundledModel):
     more than their chord plus M·(Q̄ − Q̄₁)·(Q̄₂ − Q̄)."""
     is_unimodal: bool = False
     """Whether the best objective has a single peak over Q̄."""
-    caveats: Callable[[Values], Flagged] = lambda m: ()
-    """Warnings about the answer in `m`."""
+    caveats: Callable[[Values], Flagged[Notice]] = lambda values: ()
+    """Warnings about the answer that the values hold."""
 
 
 def profit(terms: Iterable[str]) -> Formula:

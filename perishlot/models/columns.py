@@ -4,8 +4,8 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from perishlot.errors import InputError, WorkLimitError, quote
 from perishlot.models.base import Model
-from perishlot.models.errors import InputError, quote
 from perishlot.models.fields import FIELDS, field_named, squeeze
 from perishlot.models.registry import missing_field, model_named, required_fields
 
@@ -14,6 +14,8 @@ _CASE = " B and b differ by case alone: write price_slope and decay_slope instea
 
 
 class Columns(NamedTuple):
+    """What a table's header means."""
+
     positions: dict[str, int]  # of each field that the table supplies
     headers: dict[str, str]  # as the user wrote them
     notices: list[str]
@@ -63,7 +65,7 @@ def identify(headers: Sequence[Any], shared: Mapping[str, Any], own: Collection[
 
 def check_row_count(count: int) -> None:
     if count > MAX_ROWS:
-        raise InputError(f"it has more than {MAX_ROWS:,} rows. Split it.")
+        raise WorkLimitError(f"it has more than {MAX_ROWS:,} rows. Split it.")
 
 
 def _missing(given: set[str], model: Any, texts: list[str], faults: list[str]) -> list[str]:

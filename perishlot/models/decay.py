@@ -42,6 +42,8 @@ COSTS: dict[str, Formula] = {
 
 
 class Constants(NamedTuple):
+    """c, u, K1 and K2 of docs/models.md."""
+
     c: Any
     u: Any
     k1: Any

@@ -6,6 +6,7 @@ from typing import Any
 from perishlot.models import decay, roots
 from perishlot.models.base import AnalyticModel, Candidate, Flagged
 from perishlot.models.values import Values
+from perishlot.notices import Notice
 
 
 def interior_polynomial(m: Any, k: decay.Constants) -> roots.Polynomial:
@@ -30,12 +31,15 @@ def stationary_points(m: Values) -> Iterator[Candidate]:
     yield Candidate(k.u / period**2, period)
 
 
-def caveats(m: Values) -> Flagged:
+def caveats(m: Values) -> Flagged[Notice]:
     yield (
         (m.min_price < m.max_price) & (m.demand < m.market_size / 4),
-        "decay-cost has no revenue, so it cuts cost by pricing demand away: this answer serves "
-        "under a quarter of the market. Use the model decay-profit or exact, or fix the price "
-        "with min_price and max_price. --regret shows what this policy really earns.",
+        Notice(
+            "demand-priced-away",
+            "decay-cost has no revenue, so it cuts cost by pricing demand away: this answer serves "
+            "under a quarter of the market. Use the model decay-profit or exact, or fix the price "
+            "with min_price and max_price. --regret shows what this policy really earns.",
+        ),
     )
 
 

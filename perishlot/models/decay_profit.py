@@ -9,6 +9,7 @@ from perishlot.models import decay, roots
 from perishlot.models.base import AnalyticModel, Candidate, profit
 from perishlot.models.values import Array, Values
 
+_SAME_ROOT = 1e-9  # two searches from opposite sides have met
 TERMS = {"revenue": lambda m: m.price * m.demand, **decay.COSTS}
 
 
@@ -45,11 +46,13 @@ def stationary_points(m: Values) -> Iterator[Candidate]:
     polynomial = interior_polynomial(m, k)
     first = roots.only_roots(polynomial, roots.smallest_root(polynomial))
     last = roots.only_roots(polynomial, roots.largest_root(polynomial))
-    last = np.where(np.isclose(first, last, rtol=1e-9, atol=0), np.nan, last)
+    last = np.where(np.isclose(first, last, rtol=_SAME_ROOT, atol=0), np.nan, last)
     # Without decay the last root is at infinity, and the polynomial is negative from here on.
     negative_from = 2 * (m.market_size / m.price_slope - k.c) / m.waiting_cost
     middle = roots.root_between(polynomial, first, np.where(k.k1 + k.k2 > 0, last, negative_from))
-    middle = np.where(middle > first * (1 + 1e-9), roots.only_roots(polynomial, middle), np.nan)
+    middle = np.where(
+        middle > first * (1 + _SAME_ROOT), roots.only_roots(polynomial, middle), np.nan
+    )
     for period in (first, middle, last):
         yield Candidate(k.u / period**2, period)
 

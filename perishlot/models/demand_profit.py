@@ -15,7 +15,9 @@ from perishlot.models.base import (
     profit,
 )
 from perishlot.models.values import Array, Values, demand_at, exp
+from perishlot.notices import Notice
 
+_NO_SALES = 1e-9  # of the demand: λ + v·n has cancelled
 _WAY_OUT = "The model exact has no such flaw, and --regret shows what this policy really earns."
 
 
@@ -103,7 +105,7 @@ def lemma_5(m: Values) -> Array:
     return largest_integer(lambda q: q * (q - 1) * carrying <= budget, above)
 
 
-def needs(fields: Mapping[str, Any]) -> Flagged:
+def needs(fields: Mapping[str, Any]) -> Flagged[str]:
     yield (
         (abs(fields["demand_growth"]) > 0) & np.isnan(fields["reference_age"]),
         "reference_age (t) is missing: demand-profit needs it when demand_growth is not 0. "
@@ -111,17 +113,23 @@ def needs(fields: Mapping[str, Any]) -> Flagged:
     )
 
 
-def caveats(m: Values) -> Flagged:
+def caveats(m: Values) -> Flagged[Notice]:
     yield (
-        sales(m) <= 1e-9 * m.demand,
-        "This answer is an artefact of Eq. 48: its sales, λ + v·n, are zero or negative. "
-        "Lower max_price or max_q_bar until they are positive. " + _WAY_OUT,
+        sales(m) <= _NO_SALES * m.demand,
+        Notice(
+            "artefact",
+            "This answer is an artefact of Eq. 48: its sales, λ + v·n, are zero or negative. "
+            "Lower max_price or max_q_bar until they are positive. " + _WAY_OUT,
+        ),
     )
     yield (
         (m.period >= m.max_period) & (m.min_period < m.max_period) & (m.revenue > m.shipping),
-        "The period is at max_period, an artefact of Eq. 48: its revenue keeps a factor T too "
-        "many, so a longer period always looks better. Set it to the period you would run. "
-        + _WAY_OUT,
+        Notice(
+            "artefact",
+            "The period is at max_period, an artefact of Eq. 48: its revenue keeps a factor T too "
+            "many, so a longer period always looks better. Set it to the period you would run. "
+            + _WAY_OUT,
+        ),
     )
     # TP has a term in n. If some allowed policy makes it positive, no Q̄ is large enough.
     price = np.where(m.demand_growth > 0, m.max_price, m.min_price)
@@ -130,8 +138,12 @@ def caveats(m: Values) -> Flagged:
     yield (
         (m.max_q_bar == np.inf)
         & (per_stock > m.unit_cost * (m.demand_growth + m.decay_rate) + m.holding_cost),
-        "Eq. 50 is no true bound here: beyond it, Eq. 48 rises with q_bar for ever, an artefact "
-        "of the formula. Set max_q_bar to the largest lot you would order. " + _WAY_OUT,
+        Notice(
+            "artefact",
+            "Eq. 50 is no true bound here: beyond it, Eq. 48 rises with q_bar for "
+            "ever, an artefact of the formula. Set max_q_bar to the largest lot you "
+            "would order. " + _WAY_OUT,
+        ),
     )
 
 

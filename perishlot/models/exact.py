@@ -11,11 +11,13 @@ from perishlot.models.units_used import Stock, mean_orders, survival
 from perishlot.models.values import Array, Values
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
-_NEGLIGIBLE_EXPONENT = 40
+_NEGLIGIBLE_EXPONENT = 40  # e^−40 is below rounding
+_SERIES_BELOW = 1e-3  # of v·T, where the formula for the wait cancels
+_DIVIDES = 1e-12  # forgives the rounding in L/T
 
 
 class Cycle(NamedTuple):
-    """What one cycle has in expectation: numbers, or arrays over (m, Q)."""
+    """What one cycle has in expectation: numbers, or arrays over (max_dispatches, Q)."""
 
     dispatches: Any
     length: Any
@@ -55,7 +57,7 @@ def cycles(m: Values, stock: Stock) -> Cycle:
 def mean_wait(growth: float, period: Any) -> Any:
     """Of an order, for its dispatch. It is the same in every period."""
     x = growth * period
-    if abs(x) < 1e-3:  # where the formula cancels
+    if abs(x) < _SERIES_BELOW:
         return period * (1 / 2 - x / 12 + x**3 / 720)
     return period * (1 / x - 1 / np.expm1(x))
 
@@ -96,11 +98,11 @@ def profit_rate(m: Values, cycle: Cycle) -> Any:
 
 
 def dispatches_within(shelf_life: float, period: float) -> float:
-    """The largest m with m·T ≤ L, forgiving the rounding in L/T."""
-    return np.floor(shelf_life / period * (1 + 1e-12))
+    """The most dispatches that fit in a shelf life."""
+    return np.floor(shelf_life / period * (1 + _DIVIDES))
 
 
-def needs(fields: Mapping[str, Any]) -> Flagged:
+def needs(fields: Mapping[str, Any]) -> Flagged[str]:
     yield (
         fields["min_period"] > fields["shelf_life"],
         "min_period ({min_period:g}) is above shelf_life ({shelf_life:g}), so nothing could ship "

@@ -17,6 +17,8 @@ LARGEST_EXPONENT = 50
 
 
 class Field(NamedTuple):
+    """One number of a scenario."""
+
     symbol: str | None
     meaning: str
     domain: Literal["positive", "non-negative", "real", "count", "share"]

@@ -10,7 +10,7 @@ import pyomo.core as pyo
 from pyomo.core.base.component import ActiveComponent, ComponentBase
 from pyomo.core.expr import RelationalExpression
 
-from perishlot.models.errors import InputError
+from perishlot.errors import InputError
 from perishlot.models.fields import field_named
 from perishlot.models.scenario import Scenario
 from perishlot.models.text_constraints import ALIASES
@@ -60,9 +60,10 @@ def refuse_lost_edits(
 
 
 def components_in_use(model: pyo.Block) -> set[int]:
-    """The ids of all that the active objective, constraints and bounds are made of."""
-    active = model.component_data_objects((pyo.Objective, pyo.Constraint), active=True)
-    return _parts_of(each.expr for each in active)
+    """The ids of all that the active objective, the constraints and the bounds are made of."""
+    objectives = model.component_data_objects(pyo.Objective, active=True)
+    constraints = model.component_data_objects(pyo.Constraint)
+    return _parts_of(each.expr for each in (*objectives, *constraints))
 
 
 def _parts_of(expressions: Iterable[Any]) -> set[int]:

@@ -6,11 +6,13 @@ from typing import Any
 import pyomo.core as pyo
 from pyomo.core.expr.numeric_expr import NPV_MinExpression
 
+from perishlot.errors import InputError, quote
 from perishlot.models.base import DECISIONS, AnalyticModel, Formula
-from perishlot.models.errors import InputError, quote
 from perishlot.models.fields import PARAMETERS
 from perishlot.models.scenario import Scenario, model_of, values_of
 from perishlot.models.text_constraints import FUNCTIONS, Comparison, parse
+
+_STRICT = 1e-9  # of the two sides: well above rounding, and far below one unit of a lot
 
 
 def build_model(scenario: Scenario, q_bar: int) -> pyo.ConcreteModel:
@@ -21,67 +23,71 @@ def build_model(scenario: Scenario, q_bar: int) -> pyo.ConcreteModel:
     """
     if isinstance(q_bar, bool) or not isinstance(q_bar, Real) or q_bar < 1 or q_bar % 1 != 0:
         raise InputError(f"q_bar is {quote(q_bar)}, but must be a whole number, 1 or more.")
-    m = declare(scenario, q_bar)
-    add_formulas(m, scenario)
-    add_text_constraints(m, scenario)
-    return m
+    block = declare(scenario, q_bar)
+    add_formulas(block, scenario)
+    add_text_constraints(block, scenario)
+    return block
 
 
-def declare(scenario: Scenario, q_bar: Any) -> pyo.ConcreteModel:
+def declare(scenario: Scenario, q_bar: int) -> pyo.ConcreteModel:
     """The parameters and variables."""
     model, values = model_of(scenario), values_of(scenario)
-    m = pyo.ConcreteModel(name=model.name)
+    block = pyo.ConcreteModel(name=model.name)
     # A model of the user's own gets no silent zero for a parameter that was left out.
     bundled = isinstance(model, AnalyticModel)
     given = [name for name in PARAMETERS if bundled or getattr(scenario, name) is not None]
     for name in (*given, *model.parameters):
         number = float(getattr(values, name))
-        m.add_component(name, pyo.Param(initialize=number, mutable=True, within=pyo.Reals))
-    m.q_bar = pyo.Param(initialize=int(q_bar), mutable=True, within=pyo.PositiveReals)
+        block.add_component(name, pyo.Param(initialize=number, mutable=True, within=pyo.Reals))
+    block.q_bar = pyo.Param(initialize=int(q_bar), mutable=True, within=pyo.PositiveReals)
 
     for name in ("price", "period"):
         low, high = float(getattr(values, f"min_{name}")), float(getattr(values, f"max_{name}"))
         is_finite = high < float("inf")
         start = (low + high) / 2 if is_finite else max(2 * low, 1.0)
-        m.add_component(name, pyo.Var(bounds=(low, high if is_finite else None), initialize=start))
+        block.add_component(
+            name, pyo.Var(bounds=(low, high if is_finite else None), initialize=start)
+        )
     if model.demand is None:
-        top = m.market_size / m.price_slope  # an expression, so that the bound follows the Params
+        top = (
+            block.market_size / block.price_slope
+        )  # an expression, so that the bound follows the Params
         capped = scenario.max_price is not None
-        m.price.setub(NPV_MinExpression((scenario.max_price, top)) if capped else top)
-    return m
+        block.price.setub(NPV_MinExpression((scenario.max_price, top)) if capped else top)
+    return block
 
 
-def linear_demand(m: Any) -> Any:
-    return m.market_size - m.price_slope * m.price
+def linear_demand(block: pyo.Block) -> Any:
+    return block.market_size - block.price_slope * block.price
 
 
-def add_formulas(m: pyo.ConcreteModel, scenario: Scenario) -> None:
+def add_formulas(block: pyo.ConcreteModel, scenario: Scenario) -> None:
     model = model_of(scenario)
 
     def built(formula: Formula) -> Any:
         try:
-            return formula(m)
+            return formula(block)
         except AttributeError as error:
             for name in (name for name in PARAMETERS if f"'{name}'" in str(error)):
                 message = f"{name} is missing, and the model {model.name} uses it. Give it."
                 raise InputError(message) from None
             raise
 
-    m.order_quantity = pyo.Expression(expr=m.q_bar - 1)
-    m.demand = pyo.Expression(expr=built(model.demand or linear_demand))
+    block.order_quantity = pyo.Expression(expr=block.q_bar - 1)
+    block.demand = pyo.Expression(expr=built(model.demand or linear_demand))
     for name, term in model.terms.items():
-        m.add_component(name, pyo.Expression(expr=built(term)))
-    m.objective = pyo.Objective(expr=built(model.objective), sense=getattr(pyo, model.sense))
+        block.add_component(name, pyo.Expression(expr=built(term)))
+    block.objective = pyo.Objective(expr=built(model.objective), sense=getattr(pyo, model.sense))
 
 
-def add_text_constraints(m: pyo.ConcreteModel, scenario: Scenario) -> None:
+def add_text_constraints(block: pyo.ConcreteModel, scenario: Scenario) -> None:
     """Add `text_constraints`, indexed by the text itself."""
     if not scenario.constraints:
         return
     model = model_of(scenario)
     known = (*DECISIONS, *model.terms, *model.parameters, *PARAMETERS)
-    names = {name: m.component(name) for name in known if m.component(name) is not None}
-    for objective in m.component_data_objects(pyo.Objective, active=True):
+    names = {name: block.component(name) for name in known if block.component(name) is not None}
+    for objective in block.component_data_objects(pyo.Objective, active=True):
         names["objective"] = objective.expr
     functions = {name: getattr(pyo, name) for name in FUNCTIONS}
     relations = {}
@@ -90,9 +96,9 @@ def add_text_constraints(m: pyo.ConcreteModel, scenario: Scenario) -> None:
         for part, comparison in enumerate(comparisons, 1):
             label = text if len(comparisons) == 1 else f"{text} (part {part})"
             relations[label] = _relation(comparison, text)
-    m.text_constraints = pyo.Constraint(list(relations))  # a rule would not pickle
+    block.text_constraints = pyo.Constraint(list(relations))  # a rule would not pickle
     for label, relation in relations.items():
-        m.text_constraints[label] = relation
+        block.text_constraints[label] = relation
 
 
 def _relation(comparison: Comparison, text: str) -> Any:
@@ -112,7 +118,7 @@ def _relation(comparison: Comparison, text: str) -> Any:
         pass  # undefined at the starting point, which says nothing of the others
     if relation in ("<", ">") and pyo.is_fixed(difference):
         # Strictness matters for Q̄, a whole number. For a price or a period it cannot.
-        margin = 1e-9 * (1 + abs(left) + abs(right))
+        margin = _STRICT * (1 + abs(left) + abs(right))
         return difference + margin <= 0 if relation == "<" else difference - margin >= 0
     body, bound = (left, right) if isinstance(right, float) else (difference, 0.0)
     return (None if relation[0] == "<" else bound, body, None if relation[0] == ">" else bound)

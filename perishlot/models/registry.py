@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from perishlot.errors import InputError
 from perishlot.models import decay_cost, decay_profit, demand_profit, exact
 from perishlot.models.base import NOT_AN_NLP, BundledModel, Flagged, Model, SystemModel
-from perishlot.models.errors import InputError
 from perishlot.models.fields import DEFAULT_TO_ZERO, FIELDS, PARAMETERS, RULES, joint_rules
+from perishlot.models.values import Values
+from perishlot.notices import Notice
 
 MODELS: dict[str, BundledModel] = {
     module.MODEL.name: module.MODEL for module in (decay_cost, decay_profit, demand_profit, exact)
@@ -42,14 +44,14 @@ def missing_field(name: str) -> str:
     return f"{name} ({field.symbol}) is missing. Give the {field.meaning}{zero}."
 
 
-def scenario_rules(model: Model | None, fields: Mapping[str, Any]) -> Flagged:
+def scenario_rules(model: Model | None, fields: Mapping[str, Any]) -> Flagged[str]:
     """The rules across fields, as message templates. NaN means not given."""
     yield from joint_rules(fields, linear_demand=model is None or model.demand is None)
     if isinstance(model, BundledModel):
         yield from model.needs(fields)
 
 
-def ignored_fields(model: Model, m: Any) -> Flagged:
+def ignored_fields(model: Model, values: Values) -> Flagged[Notice]:
     """A warning for each field that is set but is not in the model."""
     uses = model.uses if isinstance(model, BundledModel) else PARAMETERS
     for name, neutral in _NEUTRAL.items():
@@ -59,9 +61,12 @@ def ignored_fields(model: Model, m: Any) -> Flagged:
             users = f"{', '.join(others)} or {last}" if others else last
             mix_up = " The paper's b in its second scenario is price_slope (B)."
             yield (
-                np.not_equal(getattr(m, name), neutral),
-                f"{model.name} ignores {name}{symbol}. Leave it out, or use the model "
-                f"{users}.{mix_up if name == 'decay_slope' else ''}",
+                np.not_equal(getattr(values, name), neutral),
+                Notice(
+                    "field-ignored",
+                    f"{model.name} ignores {name}{symbol}. Leave it out, or use the model "
+                    f"{users}.{mix_up if name == 'decay_slope' else ''}",
+                ),
             )
 
 

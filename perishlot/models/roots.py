@@ -14,7 +14,8 @@ from perishlot.models.values import Array
 Polynomial = Sequence[tuple[Any, int]]  # (coefficient, power) pairs
 
 _MAX_STEPS = 200  # a double root gains one bit a step
-_RESOLUTION = 1e-15
+_RESOLUTION = 1e-15  # a relative step that floating point cannot take
+_RESIDUAL = 1e-12  # of the terms: what a root may leave, with room for a double one
 
 
 def evaluate(polynomial: Polynomial, x: Any) -> tuple[Any, Any]:
@@ -101,5 +102,5 @@ def root_between(polynomial: Polynomial, positive_at: Array, negative_at: Array)
 def only_roots(polynomial: Polynomial, x: Array) -> Array:
     """`x` where it is a positive root, and NaN elsewhere."""
     size = evaluate([(abs(c), n) for c, n in polynomial], x)[0]
-    is_root = (abs(evaluate(polynomial, x)[0]) <= 1e-12 * size) & (x > 0) & np.isfinite(size)
+    is_root = (abs(evaluate(polynomial, x)[0]) <= _RESIDUAL * size) & (x > 0) & np.isfinite(size)
     return np.where(is_root, x, np.nan)

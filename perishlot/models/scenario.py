@@ -14,8 +14,8 @@ from pydantic import (
     ValidationError,
 )
 
+from perishlot.errors import InputError, quote, suggest
 from perishlot.models.base import Model
-from perishlot.models.errors import InputError, quote, suggest
 from perishlot.models.fields import DEFAULT_TO_ZERO, FIELDS, TEXT_FIELDS, field_named, value_rules
 from perishlot.models.registry import (
     MODELS,

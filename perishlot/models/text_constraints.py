@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import accumulate
 from typing import Any, NamedTuple
 
+from perishlot.errors import InputError, quote, suggest
 from perishlot.models.base import DECISIONS, Model
-from perishlot.models.errors import InputError, quote, suggest
 from perishlot.models.fields import PARAMETERS, SYMBOLS
 
 MAX_CHARACTERS = 2000
@@ -31,6 +31,8 @@ _GRAMMAR = "Use numbers, the model's names, + - * / ^, exp, log, sqrt, and <=, >
 
 
 class Comparison(NamedTuple):
+    """Two sides and the sign between them."""
+
     left: Any
     relation: str
     right: Any
@@ -94,6 +96,8 @@ def _check_level(level: int) -> None:
 
 
 class _Builder(NamedTuple):
+    """Turns a syntax tree into arithmetic on the allowed names."""
+
     names: Mapping[str, Any]
     functions: Mapping[str, Callable[[Any], Any]]
 

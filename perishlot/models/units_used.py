@@ -70,6 +70,8 @@ def stride(m: Values) -> int:
 
 
 class _Circle(NamedTuple):
+    """The points at which the generating function is taken."""
+
     log_radius: float
     angles: Array
     z_less_1: Array

@@ -35,28 +35,36 @@ def values_from(fields: Mapping[str, Any], *, linear_demand: bool = True) -> Val
     def given(name: str, otherwise: float) -> Any:
         return np.where(np.isnan(fields[name]), otherwise, fields[name])[()]
 
-    m = Values(**{name: given(name, 0.0) for name in PARAMETERS})
-    m.min_price, m.max_price = given("min_price", 0.0), given("max_price", np.inf)
-    m.min_period, m.max_period = given("min_period", 0.0), given("max_period", np.inf)
-    m.min_q_bar, m.max_q_bar = given("min_q_bar", 1.0), given("max_q_bar", np.inf)
-    m.shelf_life, m.max_waste_share = given("shelf_life", np.inf), given("max_waste_share", 1.0)
+    values = Values(**{name: given(name, 0.0) for name in PARAMETERS})
+    values.min_price, values.max_price = given("min_price", 0.0), given("max_price", np.inf)
+    values.min_period, values.max_period = given("min_period", 0.0), given("max_period", np.inf)
+    values.min_q_bar, values.max_q_bar = given("min_q_bar", 1.0), given("max_q_bar", np.inf)
+    values.shelf_life, values.max_waste_share = (
+        given("shelf_life", np.inf),
+        given("max_waste_share", 1.0),
+    )
     if linear_demand:
-        m.max_price = np.minimum(m.max_price, m.market_size / m.price_slope)
-        m.min_demand, m.max_demand = demand_at(m, m.max_price), demand_at(m, m.min_price)
-    return m
+        values.max_price = np.minimum(values.max_price, values.market_size / values.price_slope)
+        values.min_demand, values.max_demand = (
+            demand_at(values, values.max_price),
+            demand_at(values, values.min_price),
+        )
+    return values
 
 
-def demand_at(m: Any, price: Any) -> Any:
+def demand_at(values: Values, price: Any) -> Any:
     """λ = a − B·p, and exactly 0 where demand ends."""
-    demand = np.maximum(m.market_size - m.price_slope * price, 0.0)
-    return np.where(price >= m.market_size / m.price_slope, 0.0, demand)[()]
+    demand = np.maximum(values.market_size - values.price_slope * price, 0.0)
+    return np.where(price >= values.market_size / values.price_slope, 0.0, demand)[()]
 
 
-def price_at(m: Any, demand: Any) -> Any:
+def price_at(values: Values, demand: Any) -> Any:
     """The price that gives this demand, and exactly the bound where it is on one."""
-    price = np.clip((m.market_size - demand) / m.price_slope, m.min_price, m.max_price)
-    price = np.where(demand >= m.max_demand, m.min_price, price)
-    return np.where(demand <= m.min_demand, m.max_price, price)
+    price = np.clip(
+        (values.market_size - demand) / values.price_slope, values.min_price, values.max_price
+    )
+    price = np.where(demand >= values.max_demand, values.min_price, price)
+    return np.where(demand <= values.min_demand, values.max_price, price)
 
 
 def exp(x: Any) -> Any:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from perishlot.batch_files import Summary
+from perishlot.batch.files import Summary
 from perishlot.report.document import Bullets, Document, Pairs, Section
 
 

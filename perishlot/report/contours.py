@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from perishlot.models.errors import InputError
+from perishlot.errors import InputError
 from perishlot.models.values import Array, Values
 from perishlot.report.plots import STAR, axes_or_new, legend_above, objective_label
-from perishlot.solve.result import Result
+from perishlot.solve.core.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,18 +23,18 @@ def plot_contours(result: Result, ax: "Axes | None" = None) -> "Axes":
     from matplotlib.patches import Patch
     from matplotlib.ticker import LogLocator, NullFormatter
 
-    surface = result._surface
-    if surface is None:
+    objective_map = result.objective_map
+    if objective_map is None:
         raise InputError(
             "This result has no surface to draw: it needs an answer from an NLP model."
         )
-    ax, m, points = axes_or_new(ax), surface.values, result.stationary_points
+    ax, values, points = axes_or_new(ax), objective_map.values, result.stationary_points
     saddles = pd.DataFrame(columns=["price", "period"], dtype=float)
     if len(points):
-        saddles = points[(points.q_bar == m.q_bar) & (points.kind == "saddle")]
-        saddles = saddles[saddles.price.between(0, m.market_size / m.price_slope)]
-    prices, periods = _window(result, m, saddles)
-    objective, allowed = surface.over(prices[None, :], periods[:, None])
+        saddles = points[(points.q_bar == values.q_bar) & (points.kind == "saddle")]
+        saddles = saddles[saddles.price.between(0, values.market_size / values.price_slope)]
+    prices, periods = _window(result, values, saddles)
+    objective, allowed = objective_map.over(prices[None, :], periods[:, None])
     objective, allowed = np.broadcast_arrays(objective, allowed)
 
     # Levels by rank, and closer towards the best: the objective runs off to infinity at the edges.
@@ -58,7 +58,7 @@ def plot_contours(result: Result, ax: "Axes | None" = None) -> "Axes":
         shade: dict[str, Any] = {"colors": [(1, 1, 1, 0.6)], "hatches": ["///"]}
         ax.contourf(prices, periods, ~allowed, [0.5, 1.5], **shade).set_edgecolor("grey")
         handles.append(Patch(facecolor="white", edgecolor="grey", hatch="///", label="infeasible"))
-    ax.set(xlabel=f"price (at q_bar = {m.q_bar:,.0f})", ylabel="period", yscale="log")
+    ax.set(xlabel=f"price (at q_bar = {values.q_bar:,.0f})", ylabel="period", yscale="log")
     if periods[-1] / periods[0] < 1e3:
         ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
     ax.yaxis.set_major_formatter("{x:g}")
@@ -69,13 +69,13 @@ def plot_contours(result: Result, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def _window(result: Result, m: Values, saddles: pd.DataFrame) -> tuple[Array, Array]:
+def _window(result: Result, values: Values, saddles: pd.DataFrame) -> tuple[Array, Array]:
     """Prices and periods around the points to be marked."""
     best = result.best
     periods = [*saddles.period, *([best.period] if best else [])] or [1.0]
     prices = [*saddles.price, *([best.price] if best else [])] or [0.0]
-    if hasattr(m, "max_demand"):
-        top = m.market_size / m.price_slope
+    if hasattr(values, "max_demand"):
+        top = values.market_size / values.price_slope
         reach = 2.5 * (top - min(prices)) or top
         low, high = min(max(top - reach, 0.0), min(prices)), max(top - reach * 1e-3, *prices)
     else:

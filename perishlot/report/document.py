@@ -5,17 +5,23 @@ from typing import Any, NamedTuple
 
 
 class Pairs(NamedTuple):
+    """Names with a value each."""
+
     title: str
     items: Sequence[tuple[str, Any]]
 
 
 class Bullets(NamedTuple):
+    """A list of sentences."""
+
     title: str
     lines: Sequence[str]
     is_warning: bool = False
 
 
 class Table(NamedTuple):
+    """Columns of cells."""
+
     title: str
     columns: Mapping[str, Sequence[Any]]
     words: Sequence[str] = ()  # the columns that are not numbers
@@ -38,6 +44,8 @@ Section = Pairs | Bullets | Table | Plot
 
 
 class Document(NamedTuple):
+    """A title and sections. `is_good` colours the title."""
+
     title: str
     is_good: bool
     sections: Sequence[Section]

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from perishlot.models.errors import InputError
+from perishlot.errors import InputError
 from perishlot.report.text import objective_name, printable
-from perishlot.solve.result import Result
+from perishlot.solve.core.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,13 +11,13 @@ from perishlot.report import solve_view
 from perishlot.report.document import Bullets, Document, Pairs, Plot, Section, Table
 from perishlot.report.plots import BLUE, GREY, ORANGE, axes_or_new, legend_above
 from perishlot.report.text import cell
-from perishlot.solve.evaluation import RATES, Evaluation
-from perishlot.solve.simulation import Simulation
+from perishlot.solve.exact.evaluation import RATES, Evaluation
+from perishlot.solve.exact.simulation import Simulation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from perishlot.solve.regret import Regret
+    from perishlot.studies.regret import Regret
 
 _MEASURES = ("spoiled_share", "discarded_share", "mean_stock", "mean_wait", "dispatches_per_lot")
 _POLICY = ("price", "period", "order_quantity", "max_dispatches")
@@ -76,7 +76,7 @@ def plot_stock(simulation: Simulation, ax: "Axes | None" = None) -> "Axes":
     ax, lot, period = axes_or_new(ax), simulation.policy.order_quantity, simulation.policy.period
     times, levels, starts = [], [], [0.0]
     spoiled: list[tuple[float, float]] = []
-    for left_at, end in simulation._paths:
+    for left_at, end in simulation.first_cycles:
         moments, counts = np.unique(left_at, return_counts=True)
         stock = lot - counts.cumsum()
         times += [starts[-1], *(starts[-1] + moments), starts[-1] + end]

@@ -12,7 +12,13 @@ from perishlot.report import solve_view
 from perishlot.report.document import Bullets, Document, Plot, Section, Table
 from perishlot.report.plots import BLUE, GREY, ORANGE, legend_above
 from perishlot.report.text import cell
-from perishlot.reproduction import CHANGE_CELLS, HELD_Q_BAR, OPTIMUM_CELLS, WAYS, Reproduction
+from perishlot.studies.reproduction import (
+    CHANGE_CELLS,
+    HELD_Q_BAR,
+    OPTIMUM_CELLS,
+    WAYS,
+    Reproduction,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,7 +9,7 @@ from perishlot.report import solve_view
 from perishlot.report.document import Bullets, Document, Plot, Section, Table
 from perishlot.report.plots import plot_tornado
 from perishlot.report.text import cell
-from perishlot.solve.sensitivity import MEASURES, Study
+from perishlot.studies.sensitivity import MEASURES, Study
 
 
 def methods_disagree(study: Study) -> bool:

@@ -12,7 +12,7 @@ from perishlot.report.contours import plot_contours
 from perishlot.report.document import Bullets, Document, Pairs, Plot, Section, Table
 from perishlot.report.plots import objective_label, plot_breakdown, plot_objective
 from perishlot.report.text import cell
-from perishlot.solve.result import Result
+from perishlot.solve.core.result import Result
 
 _SHORT = 15
 _BRIEF = {"locally_optimal": "local", "locally_infeasible": "none found"}
@@ -86,7 +86,7 @@ def opening(result: Result) -> Iterator[Section]:
 
 def document(result: Result, after_answer: Sequence[Section] = ()) -> Document:
     loud = ", BUT THE METHODS DISAGREE" if result.agree is False else ""
-    if any(line.startswith("THE AUDIT") for line in result.warnings):
+    if "audit-failed" in result.warning_codes:
         loud = ", BUT THE AUDIT FAILED"
     is_good = result.best is not None and not loud
     return Document(
@@ -105,7 +105,7 @@ def _sections(result: Result) -> Iterator[Section]:
         yield Table(words, result.constraints.to_dict("list"), words=["constraint"])
     if result.best:
         yield Plot("The objective by lot size", partial(plot_objective, result))
-    if result._surface:
+    if result.objective_map:
         yield Plot("The objective by price and period", partial(plot_contours, result))
     if result.breakdown:
         yield Pairs("Breakdown, per unit of time", list(result.breakdown.items()))

@@ -6,6 +6,7 @@ itself. Nothing here uses the recording.
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pyomo.core as pyo
@@ -17,10 +18,14 @@ from pyomo.core.expr import (
     SumExpression,
 )
 
-from perishlot.solve.tolerances import AUDIT, ROUNDING
+from perishlot.notices import Notice
+from perishlot.solve.core.result import Result
+from perishlot.solve.core.status import STATUS_NAMES, Status
+from perishlot.solve.core.tolerances import AUDIT, ROUNDING
 
 _UNDEFINED = (ArithmeticError, ValueError, TypeError)
-_NUDGE = 4 * ROUNDING
+_NUDGE = 4 * ROUNDING  # the last digits of a price
+_ORDER_OF_SUMS = 100 * ROUNDING  # of the size: Pyomo and NumPy round differently
 
 
 class Audit(NamedTuple):
@@ -29,6 +34,15 @@ class Audit(NamedTuple):
     mismatches: list[str]
     constraints: int
     variables: int
+
+    def applied_to(self, result: Result) -> Result:
+        """With the audit among its checks. After a mismatch it claims no proof."""
+        result = replace(result, checks=[*result.checks, self.sentence])
+        if not self.mismatches:
+            return result
+        warnings = [Notice("audit-failed", self.sentence), *result.warnings]
+        status = STATUS_NAMES[Status.LOCALLY_OPTIMAL]
+        return replace(result, status=status, bound_gap=None, warnings=warnings)
 
     @property
     def sentence(self) -> str:
@@ -58,7 +72,7 @@ def audit(model: pyo.Block, values: Mapping[str, float], objective: float, size:
         mismatches += _constraint_faults(constraint, loaded)
     for each in model.component_data_objects(pyo.Objective, active=True):
         found = _value(each.expr)
-        allowed = AUDIT * abs(objective) + 100 * ROUNDING * size
+        allowed = AUDIT * abs(objective) + _ORDER_OF_SUMS * size
         if not abs(found - objective) <= allowed and not _within_rounding(
             each.expr, loaded, objective - allowed, objective + allowed
         ):

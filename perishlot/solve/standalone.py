@@ -1,21 +1,22 @@
 """`solve_model`: solve a Pyomo model that the user built or edited."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 from pyomo.core.base.block import BlockData
 
-from perishlot.models.errors import InputError, quote
-from perishlot.solve import nlp
+from perishlot.errors import InputError, quote
 from perishlot.solve.audit import audit
-from perishlot.solve.exclusive import exclusively
-from perishlot.solve.optimality import Findings, examine
-from perishlot.solve.problem import instances
-from perishlot.solve.result import CONSTRAINT_COLUMNS
-from perishlot.solve.rows import STATUS_NAMES, Status
-from perishlot.solve.solvers import Solver, SolverInfo, solver_named
-from perishlot.solve.translate import translate
+from perishlot.solve.bridge.problems import instances
+from perishlot.solve.bridge.recording import record
+from perishlot.solve.core import caveats
+from perishlot.solve.core.exclusive import exclusively
+from perishlot.solve.core.result import CONSTRAINT_COLUMNS, SolverInfo
+from perishlot.solve.core.status import STATUS_NAMES, Status, has_answer
+from perishlot.solve.nlp import multistart
+from perishlot.solve.nlp.interface import Solver
+from perishlot.solve.nlp.optimality import Examination, examine
+from perishlot.solve.nlp.solvers import solver_named
 
 _MESSAGES = {
     Status.UNBOUNDED: "No optimum: the objective keeps improving as a variable runs off. Bound "
@@ -42,7 +43,7 @@ class ModelResult:
     iterations: int
 
 
-def solve_model(model: Any, *, solver: str | None = None) -> ModelResult:
+def solve_model(model: BlockData, *, solver: str | None = None) -> ModelResult:
     """Solve a Pyomo model from several starts, and load the answer into its variables.
 
     The model is typically an edited `build_model`, or has several of those as blocks. Without
@@ -57,39 +58,38 @@ def solve_model(model: Any, *, solver: str | None = None) -> ModelResult:
         return _solved(model, solver_named(solver))
 
 
-def _solved(model: BlockData, engine: Solver) -> ModelResult:
-    recording = translate(model)
+def _solved(model: BlockData, solver: Solver) -> ModelResult:
+    recording = record(model)
     tape, problem = recording.tape, instances(recording)
-    found = nlp.solve(problem, engine)
-    status, findings, variables = Status(found.rows.status[0]), Findings([]), {}
-    checks = []
-    if status <= Status.LOCALLY_OPTIMAL:
-        [findings] = examine(problem, found.points)
-        if findings.is_saddle and status == Status.LOCALLY_OPTIMAL:
-            status, findings = Status.FAILED, Findings([])
-    if answered := status <= Status.LOCALLY_OPTIMAL:
+    found = multistart.solve(problem, solver)
+    status, examination = Status(found.status[0]), Examination([])
+    if has_answer(status):
+        [examination] = examine(problem, found.points)
+        if examination.is_saddle and status == Status.LOCALLY_OPTIMAL:
+            status, examination = Status.FAILED, Examination([])
+    names = "; ".join(constraint.name for constraint in tape.constraints[:10]) or "none"
+    message = f"{_MESSAGES.get(status, '').format(names=names)} {found.reasons[0]}"
+    if found.is_conflict[0]:
+        message += f" {caveats.conflict(solver.info.name)}"
+    objective, variables, checks = None, {}, []
+    if has_answer(status):
         values = problem.declared(found.points)[:, 0].tolist()
-        for variable, value in zip(recording.variables, values, strict=True):
-            variables[variable.name] = value
-        objective = float(tape.sign * found.rows.gain[0])
-        audited = audit(model, variables, objective, float(found.rows.size[0]))
+        variables = {v.name: value for v, value in zip(recording.variables, values, strict=True)}
+        objective = float(tape.sign * found.gain[0])
+        audited = audit(model, variables, objective, float(found.size[0]))
         checks.append(audited.sentence)
+        if audited.mismatches:
+            status, message = Status.LOCALLY_OPTIMAL, audited.sentence
         for variable, value in zip(recording.variables, values, strict=True):
             variable.set_value(value, skip_validation=True)
-    names = "; ".join(constraint.name for constraint in tape.constraints[:10]) or "none"
-    message = f"{_MESSAGES.get(status, '').format(names=names)} {found.reasons[0]}".strip()
-    if found.is_conflict[0]:
-        message += f" A conflict: a feasible point refutes what {engine.info.name} claimed."
-    if answered and audited.mismatches:
-        status, message = Status.LOCALLY_OPTIMAL, audited.sentence
     return ModelResult(
         status=STATUS_NAMES[status],
-        objective=float(tape.sign * found.rows.gain[0]) if answered else None,
+        objective=objective,
         variables=variables,
-        constraints=pd.DataFrame(findings.constraints, columns=CONSTRAINT_COLUMNS),
-        hessian=findings.hessian,
+        constraints=pd.DataFrame(examination.constraints, columns=CONSTRAINT_COLUMNS),
+        hessian=examination.hessian,
         message=message.strip(),
         checks=checks,
-        solver=engine.info,
+        solver=solver.info,
         iterations=int(found.iterations[0]),
     )

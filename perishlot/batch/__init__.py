@@ -1,0 +1,1 @@
+"""Many scenarios: chunks, workers, and file to file."""

@@ -1,0 +1,107 @@
+"""A batch from file to file: the one place where reading, solving and writing meet."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from perishlot.batch.chunk import FAULT, REMARK, Job, solve_chunk
+from perishlot.batch.frames import beside, chunks, for_table
+from perishlot.batch.workers import Done, Workers
+from perishlot.data.checkpoint import Checkpoint, digest
+from perishlot.data.table_reader import ScenarioTable
+from perishlot.data.table_writer import check_capacity, write_table
+from perishlot.errors import InputError
+from perishlot.solve.core.options import Progress
+
+_EXAMPLES = 5
+
+
+@dataclass
+class Summary:
+    """What a batch found, counted as its chunks finish."""
+
+    statuses: Counter[str] = field(default_factory=Counter)
+    agreed: int = 0
+    disagreed: int = 0
+    with_warnings: int = 0
+    first_problems: list[str] = field(default_factory=list)
+
+    @property
+    def all_answered(self) -> bool:
+        return set(self.statuses) <= {"optimal", "locally_optimal"} and not self.disagreed
+
+    def add(self, results: pd.DataFrame, row_numbers: pd.Index) -> None:
+        disagree, answered = ~results.agree.fillna(True), results.q_bar.notna()
+        self.statuses.update(results.status.value_counts().to_dict())
+        self.agreed += int(results.agree.sum())
+        self.disagreed += int(disagree.sum())
+        self.with_warnings += int((answered & (results.message != "")).sum())
+        problems = results.set_axis(row_numbers)[(disagree | ~answered).to_numpy(bool)]
+        for number, message in problems.message.head(_EXAMPLES - len(self.first_problems)).items():
+            self.first_problems.append(f"row {number}: {message.removeprefix(f'row {number}: ')}")
+
+
+def solve_file(
+    table: ScenarioTable,
+    out: Path,
+    job: Job,
+    pool: Workers,
+    *,
+    resume: bool,
+    options: dict[str, Any],
+    progress: Progress,
+    remark: Callable[[str], object],
+) -> Summary:
+    """`options` are the user's choices that a resumed run has to repeat."""
+    job = for_table(job, table.columns, table.models)
+    check_capacity(out, table.count, len(table.names) + len(job.columns))
+    for notice in (*table.grid.notices, *table.columns.notices):
+        remark(notice)
+    checkpoint = Checkpoint(out, {"input": digest(table.path), "options": options}, job.columns)
+    _open(checkpoint, resume, remark)
+    summary = Summary()
+
+    def started() -> Iterator[tuple[tuple[pd.DataFrame, bool], Any]]:
+        stored = checkpoint.rows
+        for shown, fields, faults, remarks in table.pieces():
+            notes = {FAULT: faults, REMARK: remarks}
+            fields = fields.assign(**{name: lines for name, lines in notes.items() if any(lines)})
+            if done := min(stored, len(fields)):
+                yield (shown.iloc[:done], False), Done(checkpoint.take(done))
+                stored -= done
+            for chunk in chunks(job, fields):
+                rest = slice(max(chunk.start, done), chunk.stop)
+                if rest.start < rest.stop or not table.count:
+                    yield (shown.iloc[rest], True), pool.submit(solve_chunk, job, fields.iloc[rest])
+
+    def finished() -> Iterator[pd.DataFrame]:
+        for (shown, is_new), results in pool.in_order(started()):
+            if is_new:
+                checkpoint.add(results)
+            summary.add(results, shown.index)
+            progress("scenarios", summary.statuses.total(), table.count)
+            yield beside(shown, results)
+
+    write_table(out, finished())
+    checkpoint.path.unlink(missing_ok=True)
+    return summary
+
+
+def _open(checkpoint: Checkpoint, resume: bool, remark: Callable[[str], object]) -> None:
+    try:
+        exists = checkpoint.path.exists()
+        if resume and exists:
+            checkpoint.resume()
+            remark(f"Resuming after {checkpoint.rows:,} rows.")
+            return
+        if resume or exists:
+            reason = "There is no checkpoint" if resume else "--resume was not given"
+            remark(f"{reason}, so the run starts from the first row.")
+        checkpoint.begin()
+    except OSError as error:
+        message = f"{checkpoint.path}: it cannot be used ({error.strerror}). Choose another --out."
+        raise InputError(message) from None

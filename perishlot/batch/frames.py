@@ -1,0 +1,182 @@
+"""Many scenarios, one a row."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from math import prod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from perishlot.batch.chunk import Job, array_groups, solve_chunk
+from perishlot.batch.workers import workers
+from perishlot.errors import InputError, quote
+from perishlot.models.base import Model, SystemModel
+from perishlot.models.columns import MAX_ROWS, Columns, check_row_count, identify
+from perishlot.models.fields import field_named
+from perishlot.models.registry import model_named, own_parameters, refuse_options
+from perishlot.models.scenario import (
+    Scenario,
+    checked_fields,
+    model_of,
+    overridden,
+    require_scenario,
+)
+from perishlot.solve.core.options import Extension, Options, Progress
+from perishlot.solve.nlp.solvers import solver_named
+
+# Rows in a chunk, by the work they take. Chunks never depend on the number of workers, so every
+# route gives the same digits.
+_BY_CLOSED_FORM, _CROSS_CHECKED, _ONE_BY_ONE = 16_384, 256, 4
+
+
+def optimize_batch(
+    frame: pd.DataFrame,
+    method: str | None = None,
+    *,
+    shared: Mapping[str, Any] | None = None,
+    constraints: Sequence[str] = (),
+    extend: Extension | None = None,
+    solver: str | None = None,
+    jobs: int = 1,
+    client: Any = None,
+    timings: bool = False,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Optimise one scenario a row. Gives the frame's columns, and then the results.
+
+    A bad row gets the status "invalid" and does not stop the others.
+
+    Args:
+        frame: columns named after fields or the paper's symbols. Others pass through.
+        method: "both" (the default) has the NLP check each row's best Q̄ and its neighbours;
+            "closed-form" skips that; "nlp" runs alone.
+        shared: fields for all rows, such as {"model": "decay-profit"}. They override columns.
+        constraints: text constraints for all rows, beside any in a `constraints` column.
+        extend, solver, progress: as for `optimize`.
+        jobs: how many processes to use.
+        client: a Dask `Client` to run on.
+        timings: add each method's seconds and IPOPT's iterations.
+    """
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"Expected a pandas DataFrame, but got {quote(frame)}.")
+    shared = dict(shared or {})
+    own_models = [] if "model" in map(field_named, shared) else _own_models(frame)
+    job = checked_job(method, shared, constraints, solver, timings, own_models)
+    # An index level named after a field is a column to its author, as after set_index("b").
+    own = [n for m in (job.shared.get("model"), *own_models) for n in own_parameters(m)]
+    named = (name for name in frame.index.names if isinstance(name, str) and name not in frame)
+    levels = [name for name in named if field_named(name, own)]
+    table = frame.assign(**{level: frame.index.get_level_values(level) for level in levels})
+    try:
+        check_row_count(len(frame))
+        columns = identify(list(table.columns), job.shared, own)
+    except InputError as error:
+        raise error.within("the frame") from None
+    fields = table.iloc[:, list(columns.positions.values())].set_axis(
+        list(columns.positions), axis=1
+    )
+    models = fields["model"].astype(str).unique() if "model" in fields else ()
+    job = for_table(replace(job, extend=extend), columns, models)
+    parts = []
+    with workers(jobs, client=client) as pool:
+        started = ((c, pool.submit(solve_chunk, job, fields.iloc[c])) for c in chunks(job, fields))
+        for chunk, results in pool.in_order(started):
+            parts.append(results)
+            if progress:
+                progress("scenarios", chunk.stop, len(frame))
+    return beside(frame, pd.concat(parts))
+
+
+def _own_models(frame: pd.DataFrame) -> list[Model]:
+    """Those in the frame's `model` column, as `scenario_grid` writes them."""
+    columns = (c for name, c in frame.items() if field_named(str(name)) == "model")
+    cells = (cell for column in columns if column.dtype == object for cell in column)
+    return list(dict.fromkeys(cell for cell in cells if isinstance(cell, Model)))
+
+
+def checked_job(
+    method: str | None,
+    shared: Mapping[str, Any],
+    constraints: Sequence[str],
+    solver: str | None,
+    timings: bool,
+    own_models: Sequence[Model] = (),
+) -> Job:
+    """Refuse bad options at once, not row by row."""
+    Options(method=method)
+    if solver:
+        solver_named(solver)
+    texts = [constraints] if isinstance(constraints, str) else list(constraints)
+    fields = checked_fields(shared, texts, own_models)
+    return Job(
+        method=method,
+        constraints=fields.pop("constraints"),
+        shared=fields,
+        solver=solver,
+        timings=timings,
+    )
+
+
+def for_table(job: Job, columns: Columns, model_names: Iterable[Any]) -> Job:
+    shared = model_named(str(job.shared.get("model")))
+    options = {name: getattr(job, name) for name in ("method", "constraints", "extend", "solver")}
+    refuse_options(shared, **options)
+    models = [shared, *(model_named(str(name)) for name in model_names)]
+    return replace(
+        job,
+        headers=columns.headers,
+        notices=tuple(columns.notices),
+        has_max_dispatches=any(isinstance(model, SystemModel) for model in models),
+    )
+
+
+def chunks(job: Job, fields: pd.DataFrame) -> Iterator[slice]:
+    """Runs of rows that take about equally long. An empty table has one, which is empty."""
+    work = np.full(len(fields), 1 / _ONE_BY_ONE)
+    if not job.solver:
+        for _, rows in array_groups(job, fields):
+            work[rows] = 1 / (_BY_CLOSED_FORM if job.method == "closed-form" else _CROSS_CHECKED)
+    starts = np.flatnonzero(np.diff(np.floor(np.cumsum(work) - work))) + 1
+    return (slice(*ends) for ends in pairwise([0, *starts.tolist(), len(fields)]))
+
+
+def beside(inputs: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
+    """An input column with a result's name keeps its values, as input_<name>."""
+    taken, names = {*inputs.columns, *results.columns}, []
+    for name in inputs.columns:
+        if name in results.columns:
+            while name in taken:
+                name = f"input_{name}"
+            taken.add(name)
+        names.append(name)
+    parts = [inputs.set_axis(names, axis=1), results]
+    return pd.concat([p.reset_index(drop=True) for p in parts], axis=1).set_axis(inputs.index)
+
+
+def scenario_grid(base: Scenario, /, **levels: Iterable[Any]) -> pd.DataFrame:
+    """Every combination of these fields' levels, on top of `base`, for `optimize_batch`.
+
+    The last field varies fastest: `scenario_grid(base, h=[1, 2], F_D=[5, 10, 20])` has six rows.
+    """
+    require_scenario(base)
+    axes = {}
+    for key, values in levels.items():
+        axis = list(values) if np.iterable(values) and not isinstance(values, str) else [values]
+        name = next(iter(checked_fields({key: None}, [], [model_of(base)])))
+        if name in axes:
+            raise InputError(f"{name} is given twice. Keep one.")
+        axes[name] = pd.Series(axis)
+    shape = [len(axis) for axis in axes.values()]
+    if prod(shape) > MAX_ROWS:
+        raise InputError(f"The grid has more than {MAX_ROWS:,} rows. Use fewer levels.")
+    index = pd.RangeIndex(prod(shape))
+    picks = np.unravel_index(index.to_numpy(), shape) if shape else ()
+    varied = {
+        n: axis.take(p).set_axis(index) for (n, axis), p in zip(axes.items(), picks, strict=True)
+    }
+    fixed = base.to_dict() | (
+        {"constraints": "; ".join(base.constraints)} if base.constraints else {}
+    )
+    return pd.DataFrame(overridden(fixed, varied), index=index)

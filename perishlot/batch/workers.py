@@ -1,0 +1,120 @@
+"""Run tasks in order: here, in worker processes, or on a Dask cluster."""
+
+import logging
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from numbers import Integral
+from typing import Any, NamedTuple
+
+from perishlot.errors import InputError, quote
+
+_CONNECT_SECONDS = 10
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+
+
+class Done(NamedTuple):
+    """A task that needs no worker."""
+
+    value: Any
+
+    def result(self) -> Any:
+        return self.value
+
+
+class Workers(NamedTuple):
+    """Wherever the tasks run."""
+
+    submit: Callable[..., Any]
+    window: int  # tasks under way at once: enough to keep all busy, and memory level
+
+    def in_order(self, started: Iterable[tuple[Any, Any]]) -> Iterator[tuple[Any, Any]]:
+        """Turn (context, future) pairs, which are made on demand, into (context, result)."""
+        under_way: deque[tuple[Any, Any]] = deque()
+        for pair in started:
+            under_way.append(pair)
+            if len(under_way) >= self.window:
+                context, future = under_way.popleft()
+                yield context, future.result()
+        while under_way:
+            context, future = under_way.popleft()
+            yield context, future.result()
+
+
+@contextmanager
+def workers(jobs: int = 1, scheduler: str | None = None, client: Any = None) -> Iterator[Workers]:
+    if not isinstance(jobs, Integral) or not 1 <= jobs <= 1024:
+        raise InputError(f"jobs is {quote(jobs)}, but must be a whole number from 1 to 1024.")
+    if (jobs > 1) + (scheduler is not None) + (client is not None) > 1:
+        raise InputError("Choose one of jobs, scheduler and client.")
+    if client is not None:
+        yield _on_cluster(client)
+    elif scheduler is not None:
+        with _connected(scheduler) as own_client:
+            yield _on_cluster(own_client)
+    elif jobs > 1:
+        with _processes(jobs) as submit:
+            yield Workers(submit, 4 * jobs)
+    else:
+        yield Workers(lambda function, *arguments: Done(function(*arguments)), 1)
+
+
+@contextmanager
+def _processes(jobs: int) -> Iterator[Callable[..., Any]]:
+    # Unlike multiprocessing, loky sends lambdas and needs no __main__ guard in the user's script.
+    from loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(jobs, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD)
+    try:
+        yield pool.submit
+    except BaseException:
+        logging.getLogger("concurrent.futures").addHandler(logging.NullHandler())
+        pool.shutdown(kill_workers=True)
+        raise
+    pool.shutdown()
+
+
+def _follow(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _on_cluster(client: Any) -> Workers:
+    return Workers(partial(client.submit, pure=False), max(16, 4 * len(client.nthreads())))
+
+
+def _connected(scheduler: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            'A scheduler needs the extra "cluster" (`pip install distributed`).'
+        ) from None
+    try:
+        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, OverflowError):
+        raise InputError(
+            f"No Dask scheduler answers at {quote(scheduler)}. Start one, and give its address as "
+            "tcp://HOST:PORT."
+        ) from None
+    try:
+        client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
+    except TimeoutError:
+        client.close()
+        raise InputError(
+            f"The scheduler at {quote(scheduler)} has no workers. Start some."
+        ) from None
+    return client

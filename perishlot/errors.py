@@ -1,0 +1,48 @@
+"""The exceptions, one for each cause. `InputError` catches them all."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. `faults` holds one sentence for each fault, with its mend."""
+
+    def __init__(self, *faults: str) -> None:
+        super().__init__(*faults)
+        self.faults = list(faults)
+
+    def __str__(self) -> str:
+        return "\n".join(self.faults)
+
+    def within(self, place: object) -> "InputError":
+        """The same faults, each naming the file or row that it came from."""
+        return type(self)(*(f"{place}: {fault}" for fault in self.faults))
+
+
+class SolverUnavailableError(InputError):
+    """The solver that was asked for is not installed."""
+
+
+class UnsupportedModelError(InputError):
+    """The model is sound, but the solver cannot take some part of it."""
+
+
+class WorkLimitError(InputError):
+    """The input is sound, but past a stated limit on size or work."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The nearest known name as a question, or all of them when none is near."""
+    names = list(known)
+    by_lower_case = {name.lower(): name for name in reversed(names)}
+    nearest = [by_lower_case[n] for n in get_close_matches(word[:100].lower(), by_lower_case, 1)]
+    return f"Did you mean {nearest[0]}?" if nearest else f"Use one of: {', '.join(names)}."
+
+
+def quote(value: object) -> str:
+    """A user's value, short enough for a message."""
+    try:
+        text = repr(value)
+    except ValueError:  # an integer with more digits than Python will print
+        return "a huge number"
+    return text if len(text) <= 60 else text[:57] + "..."

@@ -1,0 +1,46 @@
+"""A warning is a sentence for people, with a stable code for scripts."""
+
+from collections.abc import Iterable
+from typing import Any, Literal
+
+Code = Literal[
+    "artefact",
+    "at-max-q-bar",
+    "at-price-cap",
+    "audit-failed",
+    "cannot-tell",
+    "closed-form-set-aside",
+    "conflict",
+    "default-used",
+    "demand-priced-away",
+    "field-ignored",
+    "lookup-ended",
+    "loss",
+    "methods-disagree",
+    "nlp-sampled",
+    "nlp-stepped-in",
+    "no-answer",
+    "other-model",
+    "range-unexplored",
+    "rule-broken",
+    "solver-failed",
+    "table-sampled",
+]
+
+
+class Notice(str):
+    """A warning's sentence. Its wording may change between releases; its `code` does not."""
+
+    code: Code
+
+    def __new__(cls, code: Code, sentence: str) -> "Notice":
+        notice = super().__new__(cls, sentence)
+        notice.code = code
+        return notice
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self.code, str(self)
+
+
+def without(notices: Iterable[Notice], *codes: Code) -> list[Notice]:
+    return [notice for notice in notices if notice.code not in codes]

@@ -1,0 +1,30 @@
+"""A recorded model as CasADi expressions, for IPOPT and for derivatives."""
+
+from functools import reduce
+
+import casadi
+
+from perishlot.solve.bridge.tape import ARITHMETIC, FUNCTIONS, Operations, Tape
+
+CASADI: Operations = {
+    **ARITHMETIC,
+    **{name: getattr(casadi, name) for name in FUNCTIONS},
+    "abs": casadi.fabs,
+    "min": lambda *parts: reduce(casadi.fmin, parts),
+    "max": lambda *parts: reduce(casadi.fmax, parts),
+    "if": casadi.if_else,
+    "both": casadi.logic_and,
+}
+OFF_ZERO = 1e-50  # added to a variable, it keeps 0/λ defined when λ is fixed at 0
+
+
+def symbols(name: str, count: int) -> list[casadi.SX]:
+    return [casadi.SX.sym(f"{name}{i}") for i in range(count)]
+
+
+def column(items: list[casadi.SX]) -> casadi.SX:
+    return casadi.vertcat(casadi.SX(0, 1), *items)
+
+
+def number_count(tape: Tape) -> int:
+    return sum(step.operation == "number" for step in tape.steps)

@@ -1,0 +1,215 @@
+"""Many instances of one tape, each with its own numbers and bounds."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.core as pyo
+
+from perishlot.models.values import NO_DEMAND, PRACTICALLY_ZERO, Array, Values, demand_at, price_at
+from perishlot.solve.bridge.recording import Recording
+from perishlot.solve.bridge.tape import NUMPY, Opaque, Tape
+
+# Where a price or period has no bound, the search still needs an end.
+SEARCH_FLOOR, SEARCH_CEILING = 1e-9, 1e12
+_LEAST_SPAN = 1e6  # the factor between an open end and a bound that is itself extreme
+_TINY = 1e-200  # stands for a size of 0 in a divisor
+DEMAND_FLOOR = 1e-20  # as a share of the largest demand
+
+
+def _compute_opaque(opaque: Opaque, *operands: Any) -> Array:
+    def compute(*arguments: Any) -> float:
+        try:
+            return float(pyo.value(opaque.rebuilt(arguments)))
+        except (ArithmeticError, ValueError, TypeError):
+            return np.nan
+
+    return np.vectorize(compute, otypes=[float])(*operands)
+
+
+_OPERATIONS = {**NUMPY, "opaque": _compute_opaque}
+
+
+class Assessment(NamedTuple):
+    """The gain and the constraints at some points."""
+
+    gain: Array
+    size: Array
+    bodies: Array
+    body_sizes: Array
+    violations: Array  # of each constraint, relative to its size
+
+    @property
+    def violation(self) -> Array:
+        return self.violations.max(axis=0, initial=0.0)
+
+
+@dataclass(frozen=True)
+class Problems:
+    """The last axis of every array runs over the instances."""
+
+    tape: Tape
+    numbers: Array
+    declared_lower: Array
+    declared_upper: Array
+    lower: Array  # of the search coordinates: λ stands in for a price under linear demand
+    upper: Array
+    initial: Array
+    constraint_lower: Array
+    constraint_upper: Array
+
+    def __len__(self) -> int:
+        return self.numbers.shape[-1]
+
+    def _arrays(self) -> list[Array]:
+        return [getattr(self, field.name) for field in fields(self)[1:]]
+
+    def take(self, index: Any) -> "Problems":
+        return Problems(self.tape, *(array[:, index] for array in self._arrays()))
+
+    @staticmethod
+    def joined(parts: Sequence["Problems"]) -> "Problems":
+        columns = zip(*(part._arrays() for part in parts), strict=True)
+        return Problems(parts[0].tape, *(np.concatenate(column, axis=1) for column in columns))
+
+    def has_role(self, *roles: str) -> Array:
+        """A column that marks the variables with one of these roles."""
+        return np.array([v.role in roles for v in self.tape.variables], dtype=bool)[:, None]
+
+    def bounds_of(self, name: str) -> tuple[Array, Array]:
+        """As the model declares them."""
+        position = self.tape.position(name)
+        return self.declared_lower[position], self.declared_upper[position]
+
+    def search_box(self) -> tuple[Array, Array]:
+        """The bounds, with an end to each open side of a price or period."""
+        positive = self.has_role("price", "period")
+        floor = np.minimum(SEARCH_FLOOR, self.upper / _LEAST_SPAN)
+        ceiling = np.maximum(SEARCH_CEILING, self.lower * _LEAST_SPAN)
+        return (
+            np.where(positive & (self.lower <= 0), floor, self.lower),
+            np.where(positive & (self.upper == np.inf), ceiling, self.upper),
+        )
+
+    @np.errstate(all="ignore")
+    def replay(self, point: Sequence[Array] | Array) -> list[Any]:
+        """Every step at `point`, whose arrays may have further axes before the last."""
+        roles = (variable.role for variable in self.tape.variables)
+        point = [
+            np.maximum(x, NO_DEMAND) if role == "demand" else x
+            for x, role in zip(point, roles, strict=True)
+        ]
+        return self.tape.replay(point, self.numbers, _OPERATIONS)
+
+    @np.errstate(all="ignore")
+    def assess(self, point: Sequence[Array] | Array, *, with_size: bool = True) -> Assessment:
+        tape, values = self.tape, self.replay(point)
+        shape = np.broadcast_shapes((len(self),), *(np.shape(x) for x in point))
+        sizes = tape.sizes(values) if with_size or tape.constraints else values
+        bodies, body_sizes, violations = np.empty((3, len(tape.constraints), *shape))
+        for i, constraint in enumerate(tape.constraints):
+            lower, upper = self.constraint_lower[i], self.constraint_upper[i]
+            bound = np.fmax(*(np.where(np.isfinite(b), abs(b), 0.0) for b in (lower, upper)))
+            bodies[i] = body = values[constraint.body]
+            body_sizes[i] = np.maximum(sizes[constraint.body] + bound, _TINY)
+            excess = np.maximum(np.maximum(lower - body, body - upper), 0.0) / body_sizes[i]
+            violations[i] = np.where(np.isfinite(excess), excess, 1.0)
+        gain = np.broadcast_to(tape.sign * values[tape.objective], shape)
+        gain = np.where(np.isnan(gain), -np.inf, gain)
+        size = np.broadcast_to(sizes[tape.objective], shape)
+        return Assessment(gain, size, bodies, body_sizes, violations)
+
+    def term_sum(self, point: Array) -> Array:
+        """Of the sizes of the objective's outermost terms, whatever cancels inside them."""
+        values = self.replay(point)
+        return sum((abs(values[i]) for _, i in self.tape.gain_terms()), np.zeros(len(self)))
+
+    @np.errstate(all="ignore")
+    def improvement(self, old: Array, new: Array) -> Array:
+        """The rise in gain, term by term, so that a small term is not lost beside a large one."""
+        before, after = self.replay(old), self.replay(new)
+        rises = (sign * (after[i] - before[i]) for sign, i in self.tape.gain_terms())
+        rise = sum(rises, np.zeros(len(self)))
+        return np.where(abs(rise) < PRACTICALLY_ZERO, 0.0, rise)
+
+    def demand_line(self, variable: int | np.integer) -> Values:
+        a, slope = self.tape.variables[variable].demand_line or (0, 0)
+        return Values(
+            market_size=self.numbers[a],
+            price_slope=self.numbers[slope],
+            min_price=self.declared_lower[variable],
+            max_price=self.declared_upper[variable],
+            min_demand=self.lower[variable],
+            max_demand=self.upper[variable],
+        )
+
+    def declared(self, point: Array) -> Array:
+        """The values of the model's own variables at this point of the search."""
+        values = np.array(point)
+        for i in np.flatnonzero(self.has_role("demand")):
+            values[i] = price_at(self.demand_line(i), point[i])
+        return values
+
+    def coordinates(self, values: Array) -> Array:
+        """The inverse of `declared`."""
+        point = np.array(values)
+        for i in np.flatnonzero(self.has_role("demand")):
+            point[i] = demand_at(self.demand_line(i), values[i])
+        return point
+
+
+@np.errstate(all="ignore")
+def instances(
+    recording: Recording,
+    count: int = 1,
+    parameters: Mapping[str, Any] | None = None,
+    bounds: Mapping[str, tuple[Any, Any]] | None = None,
+) -> Problems:
+    """`count` copies of a recorded model, with these Params and variable bounds changed."""
+    tape = recording.tape
+    numbers = np.repeat(np.array(recording.numbers)[:, None], count, axis=1)
+    for name, position in tape.parameters:
+        numbers[position] = (parameters or {}).get(name, numbers[position])
+    initial = np.repeat(np.array(recording.initial).reshape(-1, 1), count, axis=1)
+    values = tape.replay(initial, numbers, _OPERATIONS)
+    lower = _stacked(values, [variable.lower for variable in tape.variables], count)
+    upper = _stacked(values, [variable.upper for variable in tape.variables], count)
+    for i, variable in enumerate(tape.variables):
+        lower[i], upper[i] = (bounds or {}).get(variable.name, (lower[i], upper[i]))
+    return problems_on(tape, numbers, initial, (lower, upper))
+
+
+def _stacked(values: list[Any], steps: list[int], count: int) -> Array:
+    return np.array([np.broadcast_to(values[i], count) for i in steps], float).reshape(-1, count)
+
+
+@np.errstate(all="ignore")
+def problems_on(
+    tape: Tape, numbers: Array, initial: Array, bounds: tuple[Array, Array]
+) -> Problems:
+    """`initial` and `bounds` are for the variables as declared. All three arrays are taken over."""
+    (lower, upper), count = bounds, numbers.shape[-1]
+    values = tape.replay(initial, numbers, _OPERATIONS)
+    problems = Problems(
+        tape,
+        numbers,
+        declared_lower=lower,
+        declared_upper=upper,
+        lower=lower.copy(),
+        upper=upper.copy(),
+        initial=initial,
+        constraint_lower=_stacked(values, [each.lower for each in tape.constraints], count),
+        constraint_upper=_stacked(values, [each.upper for each in tape.constraints], count),
+    )
+    for i, variable in enumerate(tape.variables):
+        if variable.role != "other":
+            lower[i] = problems.lower[i] = np.maximum(lower[i], 0.0)
+        if variable.role == "demand":
+            line = problems.demand_line(i)
+            upper[i] = np.minimum(upper[i], line.market_size / line.price_slope)
+            problems.lower[i] = demand_at(line, upper[i])
+            problems.upper[i] = demand_at(line, lower[i])
+    start = problems.coordinates(np.where(np.isnan(initial), 1.0, initial))
+    initial[:] = np.clip(start, *problems.search_box())
+    return problems

@@ -1,0 +1,72 @@
+"""A recorded model as a new Pyomo model, scaled for an outside solver."""
+
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from perishlot.models.values import Array
+from perishlot.solve.bridge.problems import Problems
+from perishlot.solve.bridge.scaling import PENALTY, Scales
+from perishlot.solve.bridge.tape import ARITHMETIC, FUNCTIONS, Operations
+
+PYOMO: Operations = {
+    **ARITHMETIC,
+    **{name: getattr(pyo, name) for name in FUNCTIONS},
+    "abs": abs,
+    "min": lambda *parts: reduce(lambda x, y: _extreme(x, y, -1), parts),
+    "max": lambda *parts: reduce(lambda x, y: _extreme(x, y, +1), parts),
+    "if": pyo.Expr_if,
+    "both": lambda first, second: pyo.Expr_if(first, second, False),
+    "opaque": lambda opaque, *operands: opaque.rebuilt(operands),
+}
+
+
+def _extreme(x: Any, y: Any, sign: int) -> Any:
+    if isinstance(x, float) and isinstance(y, float):
+        return max(x, y) if sign > 0 else min(x, y)
+    return (x + y + sign * abs(x - y)) / 2
+
+
+def _finite(bound: float) -> float | None:
+    return float(bound) if np.isfinite(bound) else None
+
+
+def scaled_model(
+    problem: Problems, start: Array, scales: Scales, is_global: bool
+) -> pyo.ConcreteModel:
+    """Its variable `x[i]` is the i-th coordinate over its scale."""
+    tape, scale = problem.tape, scales.variables[:, 0]
+    low, high = problem.search_box()
+    # A proof has to cover all that the bounds allow, not only the search box.
+    low, high = (side[:, 0] / scale for side in (problem.lower if is_global else low, high))
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(len(scale)))
+    for i, variable in enumerate(tape.variables):
+        model.x[i].domain = pyo.Integers if variable.integer else pyo.Reals
+        model.x[i].bounds = (_finite(low[i]), _finite(high[i]))
+        first = float(start[i, 0] / scale[i])
+        model.x[i].set_value(round(first) if variable.integer else first, skip_validation=True)
+    point = [float(scale[i]) * model.x[i] for i in model.x]
+    values = tape.replay(point, problem.numbers[:, 0].tolist(), PYOMO)
+    model.rows, model.slacks = pyo.ConstraintList(), pyo.VarList(bounds=(0, None), initialize=0)
+    for i, constraint in enumerate(tape.constraints):
+        if not pyo.is_potentially_variable(values[constraint.body]):
+            continue
+        # A global solver's tolerance is relative already, and dividing by a big M would loosen it.
+        size = min(float(scales.constraints[i, 0]), 1.0 if is_global else np.inf)
+        body = values[constraint.body] / size
+        lower, upper = problem.constraint_lower[i, 0] / size, problem.constraint_upper[i, 0] / size
+        if lower == upper and not is_global:
+            # IPOPT gives up on more equalities than variables, even if they are consistent.
+            model.rows.add(body + model.slacks.add() - model.slacks.add() == float(lower))
+            continue
+        # One row a side: PySCIPOpt moves a body's constant to only one side of a range.
+        if np.isfinite(lower):
+            model.rows.add(body >= float(lower))
+        if np.isfinite(upper):
+            model.rows.add(body <= float(upper))
+    loss = values[tape.objective] * float(-tape.sign / scales.objective[0])
+    model.loss = pyo.Objective(expr=loss + PENALTY * sum(model.slacks.values()))
+    return model

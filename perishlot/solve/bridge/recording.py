@@ -1,0 +1,265 @@
+"""Record a Pyomo model on a tape."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.core import expr
+from pyomo.core.base.component import ActiveComponent
+from pyomo.core.expr.compare import compare_expressions
+from pyomo.core.expr.numvalue import NonNumericValue, native_types
+
+from perishlot.errors import InputError
+from perishlot.models.pyomo_model import linear_demand
+from perishlot.solve.bridge.tape import (
+    FUNCTIONS,
+    Constraint,
+    Opaque,
+    PolicyVariables,
+    Step,
+    Tape,
+    Variable,
+)
+from perishlot.solve.core.tolerances import EXACTLY_FEASIBLE
+
+_NODES = (
+    (expr.SumExpression, "sum"),
+    (expr.NegationExpression, "negate"),
+    (expr.ProductExpression, "multiply"),
+    (expr.DivisionExpression, "divide"),
+    (expr.PowExpression, "power"),
+    (expr.AbsExpression, "abs"),
+    (expr.numeric_expr.MinExpression, "min"),
+    (expr.numeric_expr.MaxExpression, "max"),
+    (expr.Expr_ifExpression, "if"),
+    (expr.EqualityExpression, "equal"),
+)
+_UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
+
+
+class Recording(NamedTuple):
+    """A tape, with one model's numbers, Pyomo variables and starting values."""
+
+    tape: Tape
+    numbers: list[float]
+    variables: list[Any]
+    initial: list[float]
+
+
+def record(model: pyo.Block) -> Recording:
+    for component in model.component_objects(active=True):
+        if isinstance(component, ActiveComponent) and component.ctype not in _UNDERSTOOD:
+            raise InputError(
+                f"{component.name} is a {component.ctype.__name__}, which cannot be translated. "
+                "Turn it into plain constraints first, with one of Pyomo's transformations."
+            )
+    if faults := [*_undiscretised(model), *_of_variables(model)]:
+        raise InputError(*faults)
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1:
+        names = ", ".join(objective.name for objective in objectives) or "none"
+        raise InputError(
+            f"The model needs one active objective, but has: {names}. "
+            "Call .deactivate() on those that do not count."
+        )
+    return _Recorder().record(model, objectives[0])
+
+
+def _undiscretised(model: pyo.Block) -> Iterator[str]:
+    """pyomo.dae would integrate over the two ends alone, and take a derivative for a free Var."""
+    for component in model.component_objects(active=True):
+        if component.ctype.__name__ in ("Integral", "DerivativeVar"):
+            yield (
+                f"{component.name} is a pyomo.dae {component.ctype.__name__} that is not "
+                'discretised. Apply TransformationFactory("dae.finite_difference") to the model, '
+                "and change the objective after that."
+            )
+
+
+def _of_variables(model: pyo.Block) -> Iterator[str]:
+    for variable in model.component_data_objects(pyo.Var, active=True):
+        name, value, (low, high) = variable.name, variable.value, variable.bounds
+        if variable.fixed and (value is None or not np.isfinite(value)):
+            yield f"{name} is fixed without a value. Write {name}.fix(value)."
+        elif variable.fixed and value not in variable.domain:
+            yield f"{name} is fixed at {value:g}, outside its domain. Change one of them."
+        elif variable.fixed and not np.isclose(
+            np.clip(value, low, high), value, EXACTLY_FEASIBLE, 0
+        ):
+            yield f"{name} is fixed at {value:g}, outside its bounds ({low}, {high}). Widen them."
+        elif not (variable.fixed or variable.is_continuous() or variable.is_integer()):
+            yield (
+                f"The domain of {name} has gaps, which no solver here can keep. Write it as a sum "
+                "of binary variables times its values, exactly one of which is 1."
+            )
+
+
+def is_product(block: pyo.Block) -> bool:
+    """Whether this block has the price and period of `build_model`."""
+    return all(isinstance(block.component(n), pyo.ScalarVar) for n in ("price", "period"))
+
+
+def has_linear_demand(block: pyo.Block) -> bool:
+    parameters = (block.component("market_size"), block.component("price_slope"))
+    return (
+        all(isinstance(p, pyo.Param) and p.mutable and not p.is_indexed() for p in parameters)
+        and isinstance(block.component("demand"), pyo.Expression)
+        and block.price.is_continuous()
+        and compare_expressions(block.demand.expr, linear_demand(block))
+    )
+
+
+class _Recorder(expr.StreamBasedExpressionVisitor):
+    """Walks Pyomo's expressions, and adds a step for each node."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.steps: list[Step] = []
+        self.varies: list[bool] = []
+        self.step_of: dict[int, int] = {}  # by the id of a Pyomo component
+        self.numbers: list[float] = []
+        self.positions: dict[str, int] = {}
+        self.variables: list[tuple[Any, Any, tuple[int, int] | None]] = []
+        self.owner = ""
+
+    def record(self, model: pyo.Block, objective: Any) -> Recording:
+        products = [block for block in model.block_data_objects(active=True) if is_product(block)]
+        policies = tuple(self._policy(block) for block in products)
+        gain = self._walk(objective.expr, objective.name)
+        constraints = tuple(
+            self._constraint(each)
+            for each in model.component_data_objects(pyo.Constraint, active=True)
+        )
+        # Only those that the model uses: an idle one might drag in a variable of its own.
+        expressions = tuple(
+            (each.name, self.step_of[id(each)])
+            for each in model.component_data_objects(pyo.Expression)
+            if id(each) in self.step_of
+        )
+        for idle in model.component_data_objects(pyo.Var, active=True):
+            if id(idle) not in self.step_of and _can_cross(idle):
+                self._variable(idle, "other")
+        variables = tuple(self._described(*each) for each in self.variables)
+        sign = 1 if objective.sense == pyo.maximize else -1
+        parameters = tuple(self.positions.items())
+        tape = Tape(
+            tuple(self.steps), variables, constraints, policies, gain, sign, expressions, parameters
+        )
+        components = [variable for variable, _, _ in self.variables]
+        initial = [np.nan if v.value is None else float(v.value) for v in components]
+        return Recording(tape, self.numbers, components, initial)
+
+    def _policy(self, block: pyo.Block) -> PolicyVariables:
+        first = len(self.variables)
+        if has_linear_demand(block):
+            a, slope = (self._walk(p, p.name) for p in (block.market_size, block.price_slope))
+            line = (self.steps[a].detail, self.steps[slope].detail)
+            demand = self.step_of[id(block.demand)] = self._variable(block.price, "demand", line)
+            self.step_of[id(block.price)] = self._add("price", (a, demand, slope))
+        else:
+            self._variable(block.price, "price")
+            if isinstance(block.component("demand"), pyo.Expression):
+                self.step_of[id(block.demand)] = self._walk(block.demand.expr, "demand")
+        self._variable(block.period, "period")
+        return PolicyVariables(first, first + 1)
+
+    def _variable(self, variable: Any, role: str, line: tuple[int, int] | None = None) -> int:
+        self.step_of[id(variable)] = self._add("variable", detail=len(self.variables))
+        self.variables.append((variable, role, line))
+        return self.step_of[id(variable)]
+
+    def _described(self, variable: Any, role: Any, line: tuple[int, int] | None) -> Variable:
+        lower, upper = (variable.value,) * 2 if variable.fixed else (variable.lower, variable.upper)
+        integer = not (variable.fixed or variable.is_continuous())
+        return Variable(variable.name, role, integer, *self._bounds(lower, upper), line)
+
+    def _constraint(self, constraint: Any) -> Constraint:
+        try:
+            lower, body, upper = constraint.to_bounded_expression()
+        except ValueError:
+            message = f"{constraint.name} has a variable in a bound. Write it as two constraints."
+            raise InputError(message) from None
+        is_text = constraint.parent_component().local_name == "text_constraints"
+        at_top = constraint.parent_block() is constraint.model()
+        name = constraint.index() if is_text and at_top else constraint.name
+        step = self._walk(body, name)
+        return Constraint(name, step, *self._bounds(lower, upper), self.varies[step])
+
+    def _bounds(self, lower: Any, upper: Any) -> tuple[int, int]:
+        return (
+            self._walk(-np.inf if lower is None else lower, "a bound"),
+            self._walk(np.inf if upper is None else upper, "a bound"),
+        )
+
+    def _walk(self, expression: Any, owner: str) -> int:
+        self.owner = owner
+        return self.walk_expression(expression)
+
+    def _add(self, operation: str, operands: tuple[int, ...] = (), detail: Any = None) -> int:
+        self.steps.append(Step(operation, operands, detail))
+        self.varies.append(operation == "variable" or any(self.varies[i] for i in operands))
+        return len(self.steps) - 1
+
+    def _number(self, value: Any) -> int:
+        self.numbers.append(float(value))
+        return self._add("number", detail=len(self.numbers) - 1)
+
+    def initializeWalker(self, root: Any) -> tuple[bool, Any]:
+        descend, step = self.beforeChild(None, root, 0)
+        return descend, root if descend else step
+
+    def beforeChild(self, parent: Any, node: Any, index: int) -> tuple[bool, Any]:
+        if isinstance(parent, expr.ExternalFunctionExpression) and _is_label(node):
+            return False, None
+        if type(node) in native_types or not hasattr(node, "is_expression_type"):
+            # A literal exponent keeps x² defined for negative x.
+            if isinstance(parent, expr.PowExpression) and index == 1:
+                return False, self._add("literal", detail=float(node))
+            return False, self._number(node)
+        if id(node) in self.step_of:
+            return False, self.step_of[id(node)]
+        if node.is_expression_type():
+            return True, None
+        if node.is_variable_type():
+            return False, self._variable(node, "other")
+        step = self._number(pyo.value(node))
+        if node.is_parameter_type():
+            self.step_of[id(node)], self.positions[node.name] = step, len(self.numbers) - 1
+        return False, step
+
+    def exitNode(self, node: Any, children: list[int | None]) -> int:
+        operands = tuple(child for child in children if child is not None)
+        if node.is_named_expression_type():
+            return self.step_of.setdefault(id(node), operands[0])
+        for kind, operation in _NODES:
+            if isinstance(node, kind):
+                return self._add(operation, operands) if operands else self._number(0)
+        if isinstance(node, expr.InequalityExpression):
+            return self._add("less" if node.strict else "at_most", operands)
+        if isinstance(node, expr.RangedExpression):
+            halves = tuple(
+                self._add("less" if strict else "at_most", operands[i : i + 2])
+                for i, strict in enumerate(node.strict)
+            )
+            return self._add("both", halves)
+        if isinstance(node, expr.UnaryFunctionExpression) and node.getname() in FUNCTIONS:
+            jumps = node.getname() in ("floor", "ceil") and self.varies[operands[0]]
+            if not jumps:
+                return self._add(node.getname(), operands)
+        return self._add(
+            "opaque", operands, Opaque(node, self.owner, [c is None for c in children])
+        )
+
+
+def _can_cross(variable: Any) -> bool:
+    """Crossed bounds make a model infeasible, even if nothing else mentions their variable."""
+    low, high = variable.lower, variable.upper
+    if low is None or high is None:
+        return False
+    return not (pyo.is_constant(low) and pyo.is_constant(high) and low <= high)
+
+
+def _is_label(argument: Any) -> bool:
+    """Beside quantities, an external function takes names and Pyomo's own handle on it."""
+    return isinstance(argument, str | NonNumericValue) or "FunctionID" in type(argument).__name__

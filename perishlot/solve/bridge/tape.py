@@ -1,0 +1,236 @@
+"""A Pyomo model as a flat list of operations, which NumPy, CasADi and Pyomo can each replay.
+
+Every number in the model is an input of the tape. Models that differ only in numbers thus have
+equal tapes, and share one solver.
+"""
+
+import operator
+import pickle
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from perishlot.errors import UnsupportedModelError
+
+Operations = Mapping[str, Callable[..., Any]]
+
+_CLEAR_OF_ZERO = 1e-3  # of its size: a factor that is exactly 0 still leaves its product a size
+FUNCTIONS = {  # Pyomo's name: NumPy's
+    **{name: name for name in ("exp", "log", "log10", "sqrt", "floor", "ceil")},
+    **{name: name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+}
+ARITHMETIC: Operations = {
+    "sum": lambda *parts: reduce(operator.add, parts),
+    "negate": operator.neg,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "power": operator.pow,
+    "less": operator.lt,
+    "at_most": operator.le,
+    "equal": operator.eq,
+}
+NUMPY: Operations = {
+    **ARITHMETIC,
+    **{name: getattr(np, numpy_name) for name, numpy_name in FUNCTIONS.items()},
+    "abs": np.abs,
+    "min": lambda *parts: reduce(np.minimum, parts),
+    "max": lambda *parts: reduce(np.maximum, parts),
+    "if": np.where,
+    "both": np.logical_and,
+}
+
+
+class Step(NamedTuple):
+    """`operation` on earlier steps. `detail` is an input's position, a literal, or a Pyomo node."""
+
+    operation: str
+    operands: tuple[int, ...] = ()
+    detail: Any = None
+
+
+class Variable(NamedTuple):
+    """One coordinate of the search.
+
+    For a price under linear demand the coordinate is λ itself. Computed as a − B·p, a small λ in
+    a large market would lose most of its digits.
+    """
+
+    name: str
+    role: Literal["demand", "price", "period", "other"]
+    integer: bool
+    lower: int
+    upper: int
+    demand_line: tuple[int, int] | None  # where a and B are among the numbers
+
+
+class Constraint(NamedTuple):
+    """The steps that hold a body and its bounds."""
+
+    name: str
+    body: int
+    lower: int
+    upper: int
+    has_variables: bool
+
+
+class PolicyVariables(NamedTuple):
+    """The positions of one product's two decisions."""
+
+    price: int
+    period: int
+
+
+class Tape(NamedTuple):
+    """The shape of a model, without its numbers. `sign` turns the objective into a gain."""
+
+    steps: tuple[Step, ...]
+    variables: tuple[Variable, ...]
+    constraints: tuple[Constraint, ...]
+    policies: tuple[PolicyVariables, ...]  # of each product
+    objective: int
+    sign: int
+    expressions: tuple[tuple[str, int], ...]
+    parameters: tuple[tuple[str, int], ...]  # each mutable Param's position among the numbers
+
+    def position(self, name: str) -> int:
+        """Of a variable, among the coordinates of a point."""
+        return [variable.name for variable in self.variables].index(name)
+
+    @property
+    def searches_demand(self) -> bool:
+        """Whether λ stands in for the variable `price`."""
+        return self.variables[self.position("price")].role == "demand"
+
+    @property
+    def added_variables(self) -> list[int]:
+        return [i for i, each in enumerate(self.variables) if each.name not in ("price", "period")]
+
+    @property
+    def integers(self) -> list[int]:
+        return [i for i, variable in enumerate(self.variables) if variable.integer]
+
+    @property
+    def is_opaque(self) -> bool:
+        """Whether only Pyomo can compute some part of it."""
+        return any(step.operation == "opaque" for step in self.steps)
+
+    def step_of(self, variable: int) -> int:
+        """The step that holds a variable as the model declares it: the price, not the demand."""
+        index = self.steps.index(Step("variable", detail=variable))
+        return index + 1 if self.variables[variable].role == "demand" else index
+
+    def replay(
+        self, point: Sequence[Any] | Any, numbers: Sequence[Any] | Any, operations: Operations
+    ) -> list[Any]:
+        """The value of every step."""
+        values: list[Any] = []
+        for operation, operands, detail in self.steps:
+            if operation == "variable":
+                value = point[detail]
+            elif operation == "number":
+                value = numbers[detail]
+            elif operation == "literal":
+                value = detail
+            elif operation == "price":
+                market_size, demand, price_slope = (values[i] for i in operands)
+                value = (market_size - demand) / price_slope
+            elif operation == "opaque":
+                value = operations.get("opaque", _untranslatable)(
+                    detail, *(values[i] for i in operands)
+                )
+            else:
+                value = operations[operation](*(values[i] for i in operands))
+            values.append(value)
+        return values
+
+    def sizes(self, values: list[Any]) -> list[Any]:
+        """The yardstick for each step's tolerance: the size of its terms before they cancel.
+
+        A cancellation carries into a product to first order only, so (p − 60)⁴ is small near 60.
+        """
+        sizes: list[Any] = []
+        is_exact: list[bool] = []  # it has no continuous variable in it
+
+        def factor(i: int) -> tuple[Any, Any]:
+            """An operand's value, kept clear of 0, and its size."""
+            value = np.abs(values[i])
+            return (
+                (value, value)
+                if is_exact[i]
+                else (np.maximum(value, _CLEAR_OF_ZERO * sizes[i]), sizes[i])
+            )
+
+        for (operation, operands, detail), value in zip(self.steps, values, strict=True):
+            variable = self.variables[detail] if operation == "variable" else None
+            if operation in ("sum", "negate", "abs"):
+                size = sum(sizes[i] for i in operands)
+            elif operation == "multiply":
+                (a, size_a), (b, size_b) = map(factor, operands)
+                size = np.maximum(a * size_b, b * size_a)
+            elif operation == "divide":
+                size = factor(operands[0])[1] / np.abs(values[operands[1]])
+            elif operation == "power":
+                (base, size_base), exponent = factor(operands[0]), values[operands[1]]
+                size = np.where(exponent >= 1, base ** (exponent - 1) * size_base, np.abs(value))
+            elif operation in ("log", "log10", "sin", "cos") or (
+                variable and variable.role == "other"
+            ):
+                size = np.maximum(np.abs(value), 1.0)  # these pass through 0 in ordinary use
+            else:
+                size = np.abs(value)
+            sizes.append(size)
+            is_exact.append(variable.integer if variable else all(is_exact[i] for i in operands))
+        return sizes
+
+    def gain_terms(self, *, through_names: bool = True) -> list[tuple[int, int]]:
+        """The signed steps that add up to the gain; named ones stay whole, if so asked."""
+        whole = set() if through_names else {step for _, step in self.expressions}
+        terms, pending = [], [(self.sign, self.objective)]
+        while pending:
+            sign, index = pending.pop()
+            operation, operands, _ = self.steps[index]
+            if operation in ("sum", "negate") and index not in whole:
+                pending += [(sign if operation == "sum" else -sign, i) for i in operands]
+            else:
+                terms.append((sign, index))
+        return terms
+
+    def refuse_integers(self, solver: str) -> None:
+        integers = [variable.name for variable in self.variables if variable.integer]
+        if integers:
+            raise UnsupportedModelError(
+                f"{', '.join(integers[:5])}: {solver} cannot keep an integer variable whole. Use "
+                'SCIP: install the extra "global" and pass solver="scip_direct".'
+            )
+
+
+class Opaque:
+    """A Pyomo node that only Pyomo can compute, such as an external function."""
+
+    def __init__(self, node: Any, owner: str, is_label: Sequence[bool]) -> None:
+        self.node, self.owner, self.is_label = node, owner, is_label
+
+    def __getstate__(self) -> bytes:
+        import cloudpickle  # an external function is often a lambda
+
+        return cloudpickle.dumps(vars(self))
+
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(pickle.loads(state))
+
+    def rebuilt(self, operands: Sequence[Any]) -> Any:
+        """The node with these operands in place of its arguments, labels apart."""
+        fresh, pairs = iter(operands), zip(self.node.args, self.is_label, strict=True)
+        arguments = tuple(old if is_label else next(fresh) for old, is_label in pairs)
+        return self.node.create_node_with_local_data(arguments)
+
+
+def _untranslatable(opaque: Opaque, *_: Any) -> Any:
+    raise UnsupportedModelError(
+        f"{opaque.owner} contains {str(opaque.node)[:80]}, which the IPOPT bridge cannot "
+        "translate. Write it with smooth arithmetic and functions such as exp, log and sqrt, or "
+        "choose a solver that supports it."
+    )

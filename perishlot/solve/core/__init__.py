@@ -1,0 +1,1 @@
+"""What all solving shares: statuses, tolerances, options and the result."""

@@ -1,0 +1,107 @@
+"""Sentences that qualify an answer, for one scenario or for a whole batch."""
+
+from typing import Any
+
+import numpy as np
+
+from perishlot.models.base import AnalyticModel, Flagged, Model, Sentence
+from perishlot.models.values import Values
+from perishlot.notices import Notice
+from perishlot.solve.core.tolerances import RAN_TO_INFINITY, RAN_TO_ZERO
+
+DISAGREEMENT = "THE METHODS DISAGREE"
+AT_MAX_Q_BAR = Notice(
+    "at-max-q-bar",
+    "The best q_bar is max_q_bar, the end of its range. Raise it if you can order more.",
+)
+LOSS = Notice(
+    "loss",
+    "The best profit is a loss: no policy covers its costs. Check the costs and the bounds, or "
+    "do not carry the product.",
+)
+AT_PRICE_CAP = Notice(
+    "at-price-cap",
+    "The price stops at market_size / price_slope, where the demand a − B·p ends, though the "
+    "objective would rise further. If your demand is another, give your Model its own `demand`.",
+)
+ENDLESS_Q_BAR = (
+    "No optimum: with no cost of holding stock, a larger lot is always better. Set max_q_bar."
+)
+
+
+def answer_caveats(
+    model: Model, values: Values, first: Any, last: Any, *, sign: int
+) -> Flagged[Notice]:
+    """`values` holds the answer, and `first` and `last` the range of Q̄ that was searched."""
+    yield (sign > 0) & (values.objective < 0), LOSS
+    at_end = (values.q_bar == last) & (first < last)
+    if not isinstance(model, AnalyticModel):
+        yield (
+            at_end,
+            Notice(
+                "at-max-q-bar",
+                "The best q_bar is the last of its range. Raise max_q_bar to search further.",
+            ),
+        )
+    elif model.limit_is_proved:
+        with np.errstate(all="ignore"):
+            limit = model.q_bar_limit(values) if np.any(at_end) else np.inf
+        yield (
+            at_end & (values.q_bar == values.max_q_bar) & (last < limit),
+            AT_MAX_Q_BAR,
+        )
+    else:
+        yield (
+            at_end,
+            Notice(
+                "artefact",
+                "The best q_bar is the end of its range, so it is an artefact of that range: "
+                f"{model.limit_source} is no true bound. Set max_q_bar to the largest lot you "
+                "would order.",
+            ),
+        )
+
+
+def unbounded_reasons(values: Values, price: Any, period: Any) -> Flagged[str]:
+    """Which bound is missing, from the policy that the search was heading for."""
+    start = "No optimum: the objective keeps improving as"
+    long = (period > RAN_TO_INFINITY) & (values.max_period == np.inf)
+    short = (period < RAN_TO_ZERO) & (values.min_period == 0)
+    dear = (price > RAN_TO_INFINITY) & (values.max_price == np.inf)
+    cheap = (price > 0) & (price < RAN_TO_ZERO) & (values.min_price == 0)
+    yield long, f"{start} the period grows. Set max_period."
+    yield short, f"{start} the period shrinks to 0. Set min_period."
+    yield dear, f"{start} the price grows. Set max_price."
+    yield cheap, f"{start} the price falls to 0. Set min_price."
+    yield (
+        ~(long | short | dear | cheap),
+        f"{start} a variable runs off. Bound each variable that you added, and set max_price and "
+        "min_period.",
+    )
+
+
+NO_DEMAND_LEFT = (
+    "No solution: min_price leaves no demand, and stock that never sells decays at infinite "
+    "cost. Lower min_price."
+)
+
+
+def cannot_tell(where: str = "") -> Notice:
+    return Notice(
+        "cannot-tell",
+        f"The cross-check cannot tell{where}: the objective's terms cancel so far that rounding "
+        "could hide or explain a difference between the methods. Write the objective in a form "
+        "that does not cancel.",
+    )
+
+
+def conflict(solver: str, where: str = "") -> Notice:
+    return Notice(
+        "conflict",
+        f"A conflict{where}: {solver} claimed a proof that a known feasible point refutes. The "
+        "better point is kept, unproved. Rescale the model, or try another solver.",
+    )
+
+
+def sentences(flagged: Flagged[Sentence]) -> list[Sentence]:
+    return [sentence for holds, sentence in flagged if holds]

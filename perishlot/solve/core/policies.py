@@ -1,0 +1,51 @@
+"""One method's answers to many problems, as arrays."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from perishlot.models.values import Array
+from perishlot.solve.core.status import Status, has_answer
+
+
+class Policies(NamedTuple):
+    """A price and a period for each problem.
+
+    `gain` is the objective, signed so that more is better: its limit in an unbounded row,
+    and −∞ in a row without an answer. `size` is the sum of its terms' sizes.
+    """
+
+    status: Array
+    price: Array
+    period: Array
+    demand: Array
+    gain: Array
+    size: Array
+
+    @classmethod
+    def blank(cls, count: int, status: Status = Status.SKIPPED) -> "Policies":
+        price, period, demand, size = np.full((4, count), np.nan)
+        return cls(np.full(count, status), price, period, demand, np.full(count, -np.inf), size)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Policies"]) -> "Policies":
+        return cls(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+    @property
+    def answered(self) -> Array:
+        return has_answer(self.status)
+
+    @property
+    def decisions(self) -> Array:
+        return np.array([self.price, self.period])
+
+    def take(self, index: Any) -> "Policies":
+        return Policies(*(column[index] for column in self))
+
+    def put(self, index: Any, rows: "Policies") -> None:
+        for column, values in zip(self, rows, strict=True):
+            column[index] = values
+
+    def where(self, keep: Array, otherwise: "Policies") -> "Policies":
+        return Policies(*(np.where(keep, a, b) for a, b in zip(self, otherwise, strict=True)))

@@ -1,0 +1,64 @@
+"""Why a solver stopped, and what is known about a problem. Neither has an order."""
+
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+
+class Stop(IntEnum):
+    """What a solver says. It is believed only after its point has been checked."""
+
+    CONVERGED = 0
+    """At a local optimum, or at the best point that it had time to find."""
+    PROVED_OPTIMAL = 1
+    PROVED_INFEASIBLE = 2
+    FOUND_NO_POINT = 3
+    """It ended at a point that breaks a constraint, which proves nothing."""
+    DIVERGED = 4
+    BROKE_DOWN = 5
+
+
+class Status(IntEnum):
+    """What is known about one problem. Results show the name in lower case."""
+
+    OPTIMAL = 0
+    """Proved best."""
+    LOCALLY_OPTIMAL = 1
+    """The best point found."""
+    UNBOUNDED = 2
+    """The best value is infinite, or is a limit that no point reaches."""
+    INFEASIBLE = 3
+    """Proved to have no solution."""
+    LOCALLY_INFEASIBLE = 4
+    """No solution was found."""
+    FAILED = 5
+    """Nothing: the solver broke down."""
+    PRUNED = 6
+    """Not solved, because its bound cannot beat the best row."""
+    SKIPPED = 7
+    """Not solved, though it might."""
+
+
+STATUS_NAMES = np.array([status.name.lower() for status in Status], dtype=object)
+INVALID = "invalid"  # shown in place of a status for a row of bad input, which is no problem yet
+
+
+def is_among(values: Any, *choices: IntEnum) -> Any:
+    """For one status or an array of them. It is far quicker than `np.isin`."""
+    found = values == choices[0]
+    for choice in choices[1:]:
+        found = found | (values == choice)
+    return found
+
+
+def has_answer(status: Any) -> Any:
+    return is_among(status, Status.OPTIMAL, Status.LOCALLY_OPTIMAL)
+
+
+def is_infeasible(status: Any) -> Any:
+    return is_among(status, Status.INFEASIBLE, Status.LOCALLY_INFEASIBLE)
+
+
+def is_proved(status: Any) -> Any:
+    return is_among(status, Status.OPTIMAL, Status.INFEASIBLE)

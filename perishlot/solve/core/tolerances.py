@@ -1,0 +1,88 @@
+"""Every tolerance that decides what a result claims, with its reason.
+
+"Size" is the sum of the sizes of an expression's terms before they cancel: `Tape.sizes`. Numbers
+that only steer an algorithm are named at the top of its module.
+"""
+
+from typing import Any
+
+import numpy as np
+
+# The objective
+
+AGREEMENT = 1e-7
+"""Of the size: the two methods agree. IPOPT stops about a hundred times closer."""
+
+OBJECTIVE_SHARE = 1e-6
+"""Of the objective itself: no tolerance on it is wider, however much its terms cancel."""
+
+NEVER_AGREES = 1e-5
+"""Of the objective itself: if rounding could hide so large a difference, no check can tell."""
+
+MEETS_BOUND = 1e-9
+"""Of the size: an answer reaches the closed form's bound. That is IPOPT's own accuracy."""
+
+BEATEN = 1e-6
+"""Of the size: a known point is better than a solver's, by more than any solver leaves."""
+
+ROUNDING = 1e-15
+"""Of the size: what floating point may lose in one evaluation, a few units in the last place."""
+
+SAME_POLICY = 1e-6
+"""Of each decision: two methods gave the same answer, whatever rounding does to its value."""
+
+NO_TERM = 1e-27
+"""A term is shown as 0: it comes from a stand-in for λ = 0 or T = ∞, not from any input."""
+
+# Constraints, as a share of their size
+
+EXACTLY_FEASIBLE = 1e-12
+"""A point that no solver produced is feasible. Only rounding is forgiven."""
+
+FEASIBLE = 1e-9
+"""The bundled IPOPT's point is feasible: ten times the tolerance that it is given."""
+
+FEASIBLE_ELSEWHERE = 1e-7
+"""Another solver's point is feasible. They work on a model that is scaled less finely."""
+
+AUDIT = 1e-6
+"""Pyomo confirms a constraint: ten times what the loosest solver may leave."""
+
+ACTIVE = 1e-6
+"""A constraint holds the answer in place."""
+
+NO_SLACK = 1e-8
+"""A slack, or the distance from a bound, is 0: an interior-point method gets no nearer."""
+
+WHOLE = 1e-5
+"""A solver's value is a whole number. Solvers of integer programs default to about this."""
+
+OUTWARD_ROUNDING = 1e-13
+"""Of each end of an interval: more than any one operation, or a decimal input, is off by."""
+
+# Curvature
+
+FLAT = 1e-9
+"""Of the largest entry: an eigenvalue or a singular value is 0."""
+
+SADDLE = 1e-5
+"""Of the largest derivative: a direction rises by more than an inexact answer can explain."""
+
+# Limits that no policy reaches
+
+RAN_TO_ZERO, RAN_TO_INFINITY = 1e-7, 1e10
+"""A price or a period is within two decades of the end of the search."""
+
+# The exact model
+
+WASTE_SHARE = 1e-9
+"""A policy keeps to `max_waste_share`: the accuracy of the FFT behind that share."""
+
+SIMULATED_ERRORS, SIMULATED_SHARE = 6, 1e-3
+"""A simulation confirms a profit within so many standard errors, plus this share of its terms: a
+short run can miss rare events, and then understates its own error."""
+
+
+def on_objective(share: float, objective: Any, size: Any) -> Any:
+    """`share` of the size, but within `OBJECTIVE_SHARE`, unless rounding is coarser than that."""
+    return np.fmax(np.fmin(share * size, OBJECTIVE_SHARE * abs(objective)), ROUNDING * size)

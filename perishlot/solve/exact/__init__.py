@@ -1,0 +1,1 @@
+"""The stochastic system: evaluate a policy, search for the best, simulate."""

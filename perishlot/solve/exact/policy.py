@@ -1,0 +1,134 @@
+"""A policy that the user brings, checked against the system that it is to run in."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from difflib import get_close_matches
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from perishlot.errors import InputError, quote
+from perishlot.models import exact
+from perishlot.models.fields import LARGEST, SMALLEST
+from perishlot.models.registry import missing_field, required_fields
+from perishlot.models.scenario import Scenario, model_of, numbers_of, require_scenario
+from perishlot.models.values import Values, demand_at, values_from
+from perishlot.notices import Notice
+
+MAX_QUANTITY = 2_000_000
+MAX_GROWTH = 10  # of v·T: beyond it, orders that all but never come would swamp the rounding
+
+_RULES = {
+    "price": (lambda x: x >= 0, "0 or more"),
+    "period": (lambda x: x >= SMALLEST, "greater than 0"),
+    "order_quantity": (lambda x: x >= 0 and x % 1 == 0, "a whole number, 0 or more"),
+    "max_dispatches": (lambda x: x >= 1 and x % 1 == 0, "a whole number, 1 or more"),
+}
+
+
+@dataclass(frozen=True)
+class Policy:
+    """(p, T, Q, m). Without m, a cycle ends only when its stock runs out."""
+
+    price: float
+    period: float
+    order_quantity: int
+    max_dispatches: int | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def system_values(scenario: Scenario) -> tuple[Values, list[Notice]]:
+    """Any scenario's parameters as those of the exact system, and warnings about that."""
+    require_scenario(scenario)
+    if model_of(scenario).demand:
+        raise InputError("The exact system has the demand a − B·p. Use a model that has it too.")
+    missing = [name for name in required_fields(exact.MODEL) if getattr(scenario, name) is None]
+    if faults := [missing_field(name) for name in missing if name != "waiting_cost"]:
+        raise InputError(*faults)
+    free = Notice(
+        "default-used", "waiting_cost (w) is not given, so waiting counts as free. Set it."
+    )
+    warnings = [free] if missing else []
+    return values_from(numbers_of(dict(scenario))), warnings + unrelated_model(scenario)
+
+
+def unrelated_model(scenario: Scenario) -> list[Notice]:
+    if isinstance(scenario.model, str):
+        return []
+    return [
+        Notice(
+            "other-model",
+            "This is the profit in the bundled exact system, from the scenario's fields. The "
+            f"formulas and parameters of {scenario.model.name} play no part in it.",
+        )
+    ]
+
+
+def at_policy(system: Values, price: float, period: float) -> Values:
+    return system.at(price=price, period=period, demand=float(demand_at(system, price)))
+
+
+def checked_policy(system: Values, policy: Any, changes: Mapping[str, Any]) -> Policy:
+    """`policy` is a result's `best`, a mapping, or None; `changes` override or complete it."""
+    own = dict(policy) if hasattr(policy, "keys") else {n: getattr(policy, n, None) for n in _RULES}
+    own = {
+        key: None if pd.isna(value) is True and key == "max_dispatches" else value
+        for key, value in own.items()
+    }
+    fields: dict[str, Any] = {n: own.get(n) if changes[n] is None else changes[n] for n in _RULES}
+    # Other keys are welcome, as in a batch's row, but not one that is nearly a policy's.
+    missing = [name for name in _RULES if name not in own]
+    faults = [
+        f"{quote(key)} is no part of a policy. Did you mean {near[0]}?"
+        for key in own
+        if (near := get_close_matches(str(key), missing, n=1, cutoff=0.85))
+    ]
+    for name, (holds, rule) in _RULES.items():
+        value = fields[name]
+        is_number = (
+            isinstance(value, Real) and not isinstance(value, bool) and abs(fields[name]) <= LARGEST
+        )
+        if value is None and name != "max_dispatches":
+            faults.append(f"{name} is missing. Give it, or pass a result's best.")
+        elif value is not None and not (is_number and holds(value)):
+            faults.append(f"{name} is {quote(value)}, but must be {rule}, up to 1e15.")
+    if faults:
+        raise InputError(*faults)
+    price, period, quantity, limit = fields.values()
+    longest = exact.dispatches_within(system.shelf_life, period)
+    if limit is None and 1 <= longest < np.inf:
+        limit = longest
+    checked = Policy(float(price), float(period), int(quantity), limit and int(limit))
+    if faults := [message for broken, message in _limits(system, checked, longest) if broken]:
+        raise InputError(*faults)
+    return checked
+
+
+def _limits(system: Values, policy: Policy, longest: float) -> list[tuple[bool, str]]:
+    top = system.market_size / system.price_slope
+    endless = policy.max_dispatches is None
+    return [
+        (policy.price > top, f"price is {policy.price:g}, but demand ends at {top:g}. Lower it."),
+        (
+            (policy.max_dispatches or 1) > longest,
+            f"max_dispatches × period is above shelf_life ({system.shelf_life:g}). Lower one of "
+            "them.",
+        ),
+        (
+            endless and (system.demand_growth < 0 or policy.price == top),
+            "With demand that fades or is 0, a cycle may never end. Set max_dispatches "
+            "(--max-dispatches) or shelf_life.",
+        ),
+        (
+            policy.order_quantity > MAX_QUANTITY,
+            f"order_quantity is above the limit of {MAX_QUANTITY:,}. Count in cases or pallets.",
+        ),
+        (
+            system.demand_growth * policy.period > MAX_GROWTH,
+            f"demand_growth × period is above the limit of {MAX_GROWTH}. Shorten the period.",
+        ),
+    ]

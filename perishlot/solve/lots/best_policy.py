@@ -1,0 +1,108 @@
+"""The best row of a search, described and audited."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from perishlot.models.values import Array, Values
+from perishlot.notices import Notice
+from perishlot.solve.closed_form import per_lot
+from perishlot.solve.core import caveats
+from perishlot.solve.core.result import Best, ObjectiveMap
+from perishlot.solve.core.tolerances import NO_TERM
+from perishlot.solve.lots import frames
+from perishlot.solve.lots.conclusion import Conclusion
+from perishlot.solve.lots.lot_problem import LotProblem
+from perishlot.solve.lots.objective_maps import FormulaMap, RecordedMap
+from perishlot.solve.lots.search import Search
+
+if TYPE_CHECKING:
+    from perishlot.solve.audit import Audit
+    from perishlot.solve.bridge.problems import Problems
+    from perishlot.solve.nlp.optimality import ConstraintReport
+
+_JUST_BELOW_THE_CAP = 1e-3  # of the largest demand
+
+
+class BestPolicy(NamedTuple):
+    """All that a result says about its answer."""
+
+    best: Best
+    size: float  # of the objective's terms
+    breakdown: dict[str, float]
+    objective_map: ObjectiveMap
+    warnings: list[Notice]
+    constraints: "list[ConstraintReport]"
+    variables: dict[str, float]
+
+
+def described(problem: LotProblem, search: Search, conclusion: Conclusion) -> BestPolicy:
+    table, row = search.table, conclusion.answers.take(conclusion.best)
+    q_bar, objective = int(table.q_bar[conclusion.best]), float(problem.sign * row.gain) + 0.0
+    best = Best(q_bar, q_bar - 1, float(row.price), float(row.period), objective)
+    values = problem.values.at(q_bar=float(q_bar), objective=objective)
+    policy = BestPolicy(
+        best, float(row.size), {}, FormulaMap(values, problem.model.name), [], [], {}
+    )
+    if problem.analytic:
+        at = per_lot.evaluate(problem.analytic, values, row.price, row.period, row.demand)
+        policy = policy._replace(breakdown=_terms({n: getattr(at, n) for n in problem.model.terms}))
+        if table.bound[-1] == -np.inf:  # a constraint on Q̄ alone does the work of max_q_bar
+            at = at.at(max_q_bar=search.last)
+        if not table.is_changed.any():
+            policy = policy._replace(warnings=caveats.sentences(problem.analytic.caveats(at)))
+    if not problem.is_plain:
+        policy = _with_additions(policy, problem, search, conclusion.best, values)
+    ends = search.first, search.last
+    flagged = caveats.answer_caveats(problem.model, values, *ends, sign=problem.sign)
+    return policy._replace(warnings=policy.warnings + caveats.sentences(flagged))
+
+
+def audited(problem: LotProblem, policy: BestPolicy) -> "Audit":
+    best = policy.best
+    variables = {"price": best.price, "period": best.period} | policy.variables
+    return problem.models.audit(best.q_bar, variables, best.objective, policy.size)
+
+
+def _with_additions(
+    policy: BestPolicy, problem: LotProblem, search: Search, row: int, values: Values
+) -> BestPolicy:
+    """What only the recorded model knows."""
+    from perishlot.solve.lots.points import points_of
+
+    one = search.table.take([row])
+    [(_, problems, _)] = problem.models.groups(one.q_bar)
+    is_closed_forms = one.settled[0] and not one.refuted()[0]
+    point = points_of(one.closed, problems) if is_closed_forms else one.runs[0].point
+    tape, steps, declared = problems.tape, problems.replay(point), problems.declared(point)
+    in_objective = {step for _, step in tape.gain_terms(through_names=False)}
+    terms = {
+        name: steps[step]
+        for name, step in tape.expressions
+        if name in problem.model.terms or (step in in_objective and name != "demand")
+    }
+    has_own_objective = not problem.analytic or search.table.is_changed.any()
+    capped = [caveats.AT_PRICE_CAP] if has_own_objective and _stops_at_cap(problems, point) else []
+    return policy._replace(
+        breakdown=_terms(terms),
+        objective_map=RecordedMap(values, problems, point),
+        warnings=policy.warnings + capped,
+        constraints=frames.examinations(problem, one)[0].constraints,
+        variables={tape.variables[i].name: float(declared[i, 0]) for i in tape.added_variables},
+    )
+
+
+def _stops_at_cap(problems: "Problems", point: Array) -> bool:
+    """Whether a/B holds the price back, though the objective would have it higher."""
+    demand = problems.tape.position("price")
+    if not problems.tape.searches_demand or point[demand, 0] > 0:
+        return False
+    cheaper = point.copy()
+    cheaper[demand] = _JUST_BELOW_THE_CAP * problems.upper[demand]
+    return bool(problems.improvement(cheaper, point)[0] > 0)
+
+
+def _terms(values: Mapping[str, Any]) -> dict[str, float]:
+    floats = {name: float(np.ravel(value)[0]) for name, value in values.items()}
+    return {name: 0.0 if abs(x) < NO_TERM else x for name, x in floats.items()}

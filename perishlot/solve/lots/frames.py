@@ -1,0 +1,126 @@
+"""The tables of a result: one row for each Q̄, and the stationary points."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from perishlot.models.base import AnalyticModel
+from perishlot.models.values import Array, Values
+from perishlot.solve.closed_form import per_lot
+from perishlot.solve.core import hessian
+from perishlot.solve.core.policies import Policies
+from perishlot.solve.core.status import STATUS_NAMES, Status
+from perishlot.solve.lots.conclusion import Conclusion
+from perishlot.solve.lots.lot_problem import LotProblem
+from perishlot.solve.lots.lot_table import LotTable, highest
+from perishlot.solve.lots.search import TABLE_ROWS
+
+if TYPE_CHECKING:
+    from perishlot.solve.nlp.optimality import Examination
+
+_KINDS = {"convex": "minimum", "concave": "maximum", "indefinite": "saddle", "singular": "flat"}
+_STATIONARY_COLUMNS = ["q_bar", "price", "period", "objective", "kind", "within_bounds"]
+
+
+def shown_rows(table: LotTable, conclusion: Conclusion) -> Array:
+    """Every row that has something to say, or as many as a table holds."""
+    answers = conclusion.answers
+    shown = (answers.status != Status.SKIPPED) | (table.closed.status != Status.SKIPPED)
+    if shown.sum() <= TABLE_ROWS:
+        return np.flatnonzero(shown)
+    disagree = np.equal(conclusion.agree, False)
+    kept = np.union1d(
+        highest(answers.gain, shown, TABLE_ROWS // 10),
+        highest(disagree.astype(int), table.tried, TABLE_ROWS // 10),
+    )
+    rest = np.setdiff1d(np.flatnonzero(shown), kept)
+    return np.union1d(kept, rest[np.linspace(0, len(rest) - 1, TABLE_ROWS - len(kept)).astype(int)])
+
+
+@np.errstate(all="ignore")
+def q_bar_frame(problem: LotProblem, table: LotTable, answers: Policies) -> pd.DataFrame:
+    values, answered = problem.values, answers.answered
+    kinds, tests = np.full((2, len(answered)), None)
+    by_formula = answered & (table.closed.answered | problem.is_plain) & bool(problem.analytic)
+    if problem.analytic and by_formula.any():
+        rows = answers.take(by_formula)
+        at = per_lot.evaluate(
+            problem.analytic,
+            values.at(q_bar=table.q_bar[by_formula]),
+            rows.price,
+            rows.period,
+            rows.demand,
+        )
+        stack = hessian.matrices(*problem.analytic.hessian(at))
+        kinds[by_formula] = hessian.definiteness(stack)
+        tests[by_formula] = hessian.paper_test(stack, at.price, at.period, problem.model.sign)
+    on_bound = {
+        name: answered & (getattr(answers, name[4:]) == getattr(values, name))
+        for name in ("min_price", "max_price", "min_period", "max_period")
+    }
+    active = [[name for name, on in on_bound.items() if on[i]] for i in range(len(answered))]
+    if not problem.is_plain:
+        by_tape = np.flatnonzero(answered & ~(by_formula & table.settled))
+        for i, found in zip(by_tape, examinations(problem, table.take(by_tape)), strict=True):
+            kinds[i], tests[i] = found.hessian, found.paper_test
+            active[i] += [report.constraint for report in found.constraints if report.active]
+
+    def objective(rows: Policies) -> Array:
+        return np.where(rows.answered, problem.sign * rows.gain + 0.0, np.nan)
+
+    gap, agree = table.cross_check(is_constrained=problem.is_extended)
+    return pd.DataFrame(
+        {
+            "q_bar": table.q_bar.astype(np.int64),
+            "status": STATUS_NAMES[answers.status],
+            "price": np.where(answered, answers.price, np.nan),
+            "period": np.where(answered, answers.period, np.nan),
+            "objective": objective(answers),
+            "closed_form_objective": objective(table.closed),
+            "nlp_objective": objective(table.nlp),
+            "gap": gap,
+            "agree": pd.array(agree, dtype="boolean"),
+            "hessian": kinds,
+            "paper_test": pd.array(tests, dtype="boolean"),
+            "active": pd.Series(active, dtype=object),
+        }
+    )
+
+
+def examinations(problem: LotProblem, table: LotTable) -> list["Examination"]:
+    """Of each row's answer. Those that the NLP step left out are made now."""
+    from perishlot.solve.lots.points import points_of
+    from perishlot.solve.nlp.optimality import examine
+
+    found = {i: run and run.examination for i, run in enumerate(table.runs)}
+    missing = np.array([i for i, each in found.items() if each is None], dtype=int)
+    for group in problem.models.groups(table.q_bar[missing]) if len(missing) else ():
+        rows = missing[group.rows]
+        points = points_of(table.take(rows).answers(), group.problems)
+        found |= zip(rows, examine(group.problems, points), strict=True)
+    return list(found.values())
+
+
+@np.errstate(all="ignore")
+def stationary_frame(model: AnalyticModel | None, values: Values, q_bars: Array) -> pd.DataFrame:
+    """Every point at which the model's own objective has zero gradient."""
+    parts = []
+    for demand, period in model.stationary_points(values.at(q_bar=q_bars)) if model else ():
+        assert model
+        exists = np.broadcast_to(np.isfinite(demand * period), q_bars.shape)
+        if not exists.any():
+            continue
+        demand, period = (np.broadcast_to(x, q_bars.shape)[exists] for x in (demand, period))
+        price = (values.market_size - demand) / values.price_slope
+        at = per_lot.evaluate(model, values.at(q_bar=q_bars[exists]), price, period, demand)
+        kinds = hessian.definiteness(hessian.matrices(*model.hessian(at.at(demand=demand))))
+        inside = (demand >= values.min_demand) & (demand <= values.max_demand)
+        inside &= (period >= values.min_period) & (period <= values.max_period)
+        objective = np.where(demand >= 0, at.objective, np.nan)
+        columns = [at.q_bar.astype(np.int64), price, period, objective]
+        columns += [[_KINDS[kind] for kind in kinds], inside]
+        parts.append(pd.DataFrame(dict(zip(_STATIONARY_COLUMNS, columns, strict=True))))
+    if not parts:
+        return pd.DataFrame(columns=_STATIONARY_COLUMNS)
+    return pd.concat(parts).sort_values(["q_bar", "period"], ignore_index=True)

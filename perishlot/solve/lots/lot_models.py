@@ -1,0 +1,97 @@
+"""The recorded Pyomo models of one scenario, one for each Q̄, with the user's extension applied."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from pyomo.core import ConcreteModel
+
+from perishlot.models.scenario import Scenario, model_of, values_of
+from perishlot.models.values import Array, Values
+from perishlot.solve.audit import Audit, audit
+from perishlot.solve.bridge.building import Built, build
+from perishlot.solve.bridge.freeing import freed
+from perishlot.solve.bridge.intervals import narrowed
+from perishlot.solve.bridge.problems import Problems, instances
+from perishlot.solve.core.options import Extension
+
+
+class Group(NamedTuple):
+    """The rows whose models share a tape."""
+
+    rows: Array
+    problems: Problems
+    is_restriction: Array  # the objective is the model's own, and no bound is wider
+
+
+class LotModels:
+    """One Pyomo model serves every Q̄, unless the user's code reads Q̄'s value while building
+    it. Then the model is built anew for each, and remembered."""
+
+    def __init__(self, scenario: Scenario, extend: Extension | None, *, is_relaxed: bool) -> None:
+        self._is_relaxed = is_relaxed
+        self._scenario, self._extend, self._values = scenario, extend, values_of(scenario)
+        first = max(int(self._values.min_q_bar), model_of(scenario).q_bar_range[0])
+        first = int(min(first, self._values.max_q_bar))
+        self._model, self._first = self._build(first)
+        self._built: dict[int, Built] = {first: self._first}
+        self._singles: dict[int, Problems] = {}
+        self.tape = self._first.recording.tape
+        self.reads_q_bar = "q_bar" in self._first.parameters_read
+        self.possible = self._possible_q_bars()
+
+    def _build(self, q_bar: int) -> tuple[ConcreteModel, Built]:
+        model, built = build(self._scenario, self._extend, q_bar)
+        if self._is_relaxed:
+            tape = built.recording.tape._replace(constraints=())
+            built = built._replace(recording=built.recording._replace(tape=tape))
+        return model, built
+
+    def _possible_q_bars(self) -> tuple[float, float]:
+        """A first and last Q̄ outside which nothing is feasible."""
+        if self.reads_q_bar or not self.tape.constraints:
+            return 1.0, np.inf
+        relaxed = freed(instances(self._first.recording), "q_bar", 1, np.inf)
+        box, lot = narrowed(relaxed), relaxed.tape.position("q_bar")
+        return (np.inf, 0.0) if box.is_empty[0] else (box.lower[lot, 0], box.upper[lot, 0])
+
+    def built_for(self, q_bar: int) -> Built:
+        if q_bar not in self._built:
+            self._built[q_bar] = self._build(q_bar)[1]
+        return self._built[q_bar]
+
+    def groups(self, q_bars: Array) -> Iterator[Group]:
+        if not self.reads_q_bar:
+            problems = instances(self._first.recording, len(q_bars), {"q_bar": q_bars})
+            applies = self._first.keeps_objective & within_bounds(problems, self._values)
+            yield Group(np.arange(len(q_bars)), problems, applies)
+            return
+        rows_by_shape = defaultdict(list)
+        for row, q_bar in enumerate(map(int, q_bars)):
+            built = self.built_for(q_bar)
+            if q_bar not in self._singles:
+                self._singles[q_bar] = instances(built.recording)
+            rows_by_shape[built.recording.tape, built.keeps_objective].append(row)
+        for (_, keeps_objective), rows in rows_by_shape.items():
+            problems = Problems.joined([self._singles[int(q_bars[row])] for row in rows])
+            applies = keeps_objective & within_bounds(problems, self._values)
+            yield Group(np.array(rows), problems, applies)
+
+    def audit(
+        self, q_bar: int, variables: Mapping[str, float], objective: float, size: float
+    ) -> Audit:
+        model = self._model
+        if self.reads_q_bar or self._first.reads_variables:
+            model = build(self._scenario, self._extend, q_bar, also_at=variables)[0]
+        model.q_bar.set_value(q_bar)
+        return audit(model, variables, objective, size)
+
+
+def within_bounds(problems: Problems, values: Values) -> Array:
+    """Where the price and the period have the scenario's bounds, or tighter ones."""
+    within = np.ones(len(problems), dtype=bool)
+    for name in ("price", "period"):
+        low, high = problems.bounds_of(name)
+        within &= (low >= getattr(values, f"min_{name}")) & (high <= getattr(values, f"max_{name}"))
+    return within

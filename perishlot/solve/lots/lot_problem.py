@@ -1,0 +1,77 @@
+"""One scenario as a problem for each Q̄."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from perishlot.errors import InputError
+from perishlot.models.base import AnalyticModel, Model
+from perishlot.models.scenario import Scenario, model_of, values_of
+from perishlot.models.values import Values
+from perishlot.solve.core.options import Options
+from perishlot.solve.nlp.interface import Solver
+from perishlot.solve.nlp.solvers import solver_named
+
+if TYPE_CHECKING:
+    from perishlot.solve.lots.lot_models import LotModels
+
+
+@dataclass(frozen=True)
+class LotProblem:
+    """What is to be solved, and how. No step changes it.
+
+    Pyomo and the solver are loaded when first needed: a plain closed form needs neither.
+    """
+
+    scenario: Scenario
+    options: Options
+    is_relaxed: bool = False  # its constraints are left out
+
+    def __post_init__(self) -> None:
+        if self.options.method == "closed-form" and not self.uses_closed_form:
+            raise InputError(f"The model {self.model.name} has no closed form. Use the method nlp.")
+        if self.options.solver:
+            _ = self.solver  # a missing one should fail before any work is done
+
+    @property
+    def model(self) -> Model:
+        return model_of(self.scenario)
+
+    @property
+    def analytic(self) -> AnalyticModel | None:
+        return self.model if isinstance(self.model, AnalyticModel) else None
+
+    @cached_property
+    def values(self) -> Values:
+        return values_of(self.scenario)
+
+    @property
+    def is_extended(self) -> bool:
+        return bool(self.options.extend or self.scenario.constraints)
+
+    @property
+    def is_plain(self) -> bool:
+        """A bundled model with nothing added."""
+        return bool(self.analytic) and not self.is_extended
+
+    @property
+    def uses_closed_form(self) -> bool:
+        return self.options.method != "nlp" and bool(self.analytic or self.model.closed_form)
+
+    @cached_property
+    def solver(self) -> Solver:
+        return solver_named(self.options.solver)
+
+    @cached_property
+    def models(self) -> "LotModels":
+        from perishlot.solve.lots.lot_models import LotModels
+
+        return LotModels(self.scenario, self.options.extend, is_relaxed=self.is_relaxed)
+
+    @property
+    def sign(self) -> int:
+        return self.model.sign if self.is_plain else self.models.tape.sign
+
+    @property
+    def reads_q_bar(self) -> bool:
+        return not self.is_plain and self.models.reads_q_bar

@@ -1,0 +1,48 @@
+"""The objective over price and period at one Q̄, kept with a result so that it can be drawn."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from perishlot.models.base import AnalyticModel
+from perishlot.models.registry import MODELS
+from perishlot.models.values import Array, Values, demand_at
+from perishlot.solve.closed_form import per_lot
+from perishlot.solve.core.tolerances import FEASIBLE
+
+if TYPE_CHECKING:
+    from perishlot.solve.bridge.problems import Problems
+
+
+class FormulaMap(NamedTuple):
+    """Of a bundled model with nothing added."""
+
+    values: Values
+    model: str
+
+    def over(self, price: Array, period: Array) -> tuple[Array, Array]:
+        values, model = self.values, MODELS[self.model]
+        assert isinstance(model, AnalyticModel)
+        at = per_lot.evaluate(model, values, price, period, demand_at(values, price))
+        allowed = (price >= values.min_price) & (price <= values.max_price)
+        return at.objective, allowed & (period >= values.min_period) & (period <= values.max_period)
+
+
+class RecordedMap(NamedTuple):
+    """Of a model that is extended or the user's own. Its other variables stay at `point`."""
+
+    values: Values
+    problem: "Problems"
+    point: Array
+
+    def over(self, price: Array, period: Array) -> tuple[Array, Array]:
+        problem, tape, point = self.problem, self.problem.tape, list(self.point)
+        line = problem.demand_line(tape.position("price"))
+        point[tape.position("price")] = demand_at(line, price) if tape.searches_demand else price
+        point[tape.position("period")] = period
+        found = problem.assess(point)
+        allowed = found.violation <= FEASIBLE
+        for name, value in (("price", price), ("period", period)):
+            low, high = problem.bounds_of(name)
+            allowed &= (value >= low) & (value <= high)
+        return np.where(np.isfinite(found.gain), tape.sign * found.gain, np.nan), allowed

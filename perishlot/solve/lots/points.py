@@ -1,0 +1,27 @@
+"""Between policies (a price and a period) and the points of a recorded model."""
+
+import numpy as np
+
+from perishlot.models.values import Array
+from perishlot.solve.bridge.problems import Problems
+from perishlot.solve.core.policies import Policies
+from perishlot.solve.nlp.multistart import Solutions
+
+
+def points_of(policies: Policies, problems: Problems) -> Array:
+    """In the coordinates of the search. Any further variable stays at its start."""
+    tape, points = problems.tape, problems.initial.copy()
+    points[tape.position("price")] = policies.demand if tape.searches_demand else policies.price
+    points[tape.position("period")] = policies.period
+    return points
+
+
+def policies_of(found: Solutions, problems: Problems) -> Policies:
+    tape, declared = problems.tape, problems.declared(found.points)
+    demand = np.full(len(problems), np.nan)
+    if tape.searches_demand:
+        demand[:] = found.points[tape.position("price")]
+    elif "demand" in (steps := dict(tape.expressions)):
+        demand[:] = problems.replay(found.points)[steps["demand"]]
+    price, period = (declared[tape.position(name)] for name in ("price", "period"))
+    return Policies(found.status, price, period, demand, found.gain, found.size)

@@ -1,0 +1,96 @@
+"""The closed-form step: all that can be said of each Q̄ without a solver.
+
+The closed form ignores what the user added. While the objective is unchanged it is thus a bound
+on the row, and it settles the row if its point happens to meet every constraint.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from perishlot.errors import InputError
+from perishlot.models.values import Array, Values
+from perishlot.solve.closed_form import per_lot
+from perishlot.solve.core.policies import Policies
+from perishlot.solve.core.status import Status, is_among
+from perishlot.solve.core.tolerances import EXACTLY_FEASIBLE
+from perishlot.solve.lots.lot_problem import LotProblem
+from perishlot.solve.lots.lot_table import LotTable
+
+if TYPE_CHECKING:
+    from perishlot.solve.bridge.problems import Problems
+    from perishlot.solve.lots.lot_models import Group
+
+_DECIDED = (Status.OPTIMAL, Status.LOCALLY_OPTIMAL, Status.UNBOUNDED, Status.INFEASIBLE)
+
+
+def screened(problem: LotProblem, q_bars: Array) -> LotTable:
+    closed = Policies.blank(len(q_bars))
+    if problem.analytic and problem.uses_closed_form:
+        closed = per_lot.solve(problem.analytic, problem.values.at(q_bar=q_bars))
+    table = LotTable.of_closed_form(q_bars, closed)
+    for group in () if problem.is_plain else problem.models.groups(q_bars):
+        table = table.with_rows(group.rows, _restricted(problem, table.take(group.rows), group))
+    return table
+
+
+def _restricted(problem: LotProblem, table: LotTable, group: "Group") -> LotTable:
+    from perishlot.solve.nlp.multistart import plainly_infeasible
+
+    problems, closed = group.problems, table.closed
+    if problems.tape.sign != problem.sign:
+        raise InputError("extend must give the objective the same sense for every q_bar.")
+    if problem.uses_closed_form and not problem.analytic:
+        closed = _own_closed_form(problem, table.q_bar, problems)
+    closed = closed.where(group.is_restriction, Policies.blank(len(problems)))
+    is_bound = problem.model.closed_form_is_global & is_among(closed.status, *_DECIDED)
+    first, last = problem.models.possible
+    blocked = (table.q_bar < first) | (table.q_bar > last) | plainly_infeasible(problems)
+    return table._replace(
+        closed=closed,
+        bound=np.where(blocked, -np.inf, np.where(is_bound, closed.gain, np.inf)),
+        settled=~blocked & stands(closed, problems, problem.values),
+        is_changed=~group.is_restriction,
+    )
+
+
+def stands(closed: Policies, problems: "Problems", values: Values) -> Array:
+    """Where the closed form's answer holds under all that was added."""
+    from perishlot.solve.lots.points import points_of
+
+    tape = problems.tape
+    if tape.added_variables:
+        return np.zeros(len(problems), dtype=bool)  # only a solver can place those
+    feasible = closed.answered & (not tape.integers)
+    feasible &= problems.assess(points_of(closed, problems)).violation <= EXACTLY_FEASIBLE
+    is_free = np.full(len(problems), not any(each.has_variables for each in tape.constraints))
+    for name in ("price", "period"):
+        (low, high), value = problems.bounds_of(name), getattr(closed, name)
+        feasible &= (value >= low) & (value <= high)
+        is_free &= (low == getattr(values, f"min_{name}")) & (
+            high == getattr(values, f"max_{name}")
+        )
+    return feasible | (is_free & (closed.status == Status.UNBOUNDED))
+
+
+def _own_closed_form(problem: LotProblem, q_bars: Array, problems: "Problems") -> Policies:
+    from perishlot.solve.lots.points import policies_of
+    from perishlot.solve.nlp.multistart import Solutions
+
+    model, values, tape, count = problem.model, problem.values, problems.tape, len(q_bars)
+    assert model.closed_form
+    answers = [model.closed_form(values.at(q_bar=int(q_bar))) for q_bar in q_bars]
+    try:
+        price, period = np.array([(np.nan,) * 2 if a is None else a for a in answers], float).T
+    except (TypeError, ValueError):
+        message = f"model {model.name}: closed_form must return (price, period) or None."
+        raise InputError(message) from None
+    allowed = (price >= values.min_price) & (price <= values.max_price) & (period > 0)
+    allowed &= (period >= values.min_period) & (period <= values.max_period)
+    declared = problems.initial.copy()
+    declared[tape.position("price")], declared[tape.position("period")] = price, period
+    claim = Status.OPTIMAL if model.closed_form_is_global else Status.LOCALLY_OPTIMAL
+    priced = Solutions.at(problems, problems.coordinates(declared), claim)
+    closed = policies_of(priced, problems)._replace(price=price)
+    closed = closed.where(allowed & np.isfinite(closed.gain), Policies.blank(count, Status.FAILED))
+    return closed.where(np.array([a is not None for a in answers]), Policies.blank(count))

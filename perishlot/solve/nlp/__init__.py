@@ -1,0 +1,1 @@
+"""Local solvers, their starts, and the tests of the point that they reach."""

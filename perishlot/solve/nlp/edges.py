@@ -1,0 +1,54 @@
+"""What to make of a point near a bound, or near the end of the search."""
+
+import numpy as np
+
+from perishlot.models.values import Array
+from perishlot.solve.bridge.problems import Problems
+
+_NEAR_A_BOUND = 1e-3  # of the variable's size
+_SPARE_TOLERANCE = 1e-3  # the share of the solver's tolerance that a step onto a bound may use
+_STRIDE = 1e3  # the factor between the points that show a trend
+_STRIDES_BEYOND = 4  # so far past the search that the gain is as good as its limit
+
+
+@np.errstate(all="ignore")
+def snapped(copies: Problems, points: Array, tolerance: float) -> Array:
+    """An interior-point method stops just short of a bound. Step onto it if that is no worse."""
+    for i, variable in enumerate(copies.tape.variables):
+        for bound in (copies.lower[i], copies.upper[i]):
+            yardstick = copies.upper[i] if variable.role == "demand" else abs(points[i])
+            yardstick = np.maximum(yardstick, 1.0 if variable.role == "other" else 0.0)
+            near = abs(points[i] - bound) <= _NEAR_A_BOUND * yardstick
+            if near.any():
+                trial = points.copy()
+                trial[i] = np.where(near, bound, points[i])
+                allowed = np.maximum(copies.assess(points).violation, tolerance * _SPARE_TOLERANCE)
+                no_worse = copies.improvement(points, trial) >= 0
+                is_feasible = copies.assess(trial).violation <= allowed
+                points = np.where(no_worse & is_feasible, trial, points)
+    return points
+
+
+@np.errstate(all="ignore")
+def followed_outwards(copies: Problems, points: Array, tolerance: float) -> tuple[Array, Array]:
+    """Where a price or period has no bound, see whether the gain keeps rising that way."""
+    runs_away = np.zeros(len(copies), dtype=bool)
+    low, high = copies.search_box()
+    sides = ((low, copies.lower, 1 / _STRIDE), (high, copies.upper, _STRIDE))
+    for i in np.flatnonzero(copies.has_role("price", "period")):
+        for edge, bound, outwards in sides:
+            is_open = edge[i] != bound[i]
+            if not is_open.any():
+                continue
+            inner, far, farther = points.copy(), points.copy(), points.copy()
+            inner[i], far[i] = points[i] / outwards, edge[i]
+            farther[i] = edge[i] * outwards**_STRIDES_BEYOND
+            rises = is_open & (copies.improvement(points, farther) > 0)
+            rises &= copies.improvement(far, farther) > 0
+            rises &= copies.assess(farther).violation <= tolerance
+            # A constraint can bend the way out, so that only the solver can follow it.
+            pressed = abs(np.log10(points[i] / edge[i])) < 1
+            pressed &= is_open & (copies.improvement(inner, points) > 0)
+            runs_away |= rises | pressed
+            points = np.where(rises, farther, points)
+    return points, runs_away

@@ -1,0 +1,167 @@
+"""IPOPT, in process, from CasADi's wheel."""
+
+import re
+from functools import cache, lru_cache
+from pathlib import Path
+
+import casadi
+import numpy as np
+
+from perishlot.models.values import Array
+from perishlot.solve.bridge.casadi_replay import CASADI, OFF_ZERO, column, number_count, symbols
+from perishlot.solve.bridge.problems import DEMAND_FLOOR, Problems
+from perishlot.solve.bridge.scaling import PENALTY, scales_at
+from perishlot.solve.bridge.tape import Tape
+from perishlot.solve.core.exclusive import interruptible
+from perishlot.solve.core.result import SolverInfo
+from perishlot.solve.core.status import Stop
+from perishlot.solve.core.tolerances import FEASIBLE
+from perishlot.solve.nlp.interface import Descent
+
+QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+ESSENTIAL = {
+    "sb": "yes",
+    "print_level": 0,
+    "bound_relax_factor": 0,  # the default steps outside the bounds, into λ < 0
+    "option_file_name": "",  # a stray ipopt.opt would change results
+}
+_TUNED = {
+    "tol": 1e-10,
+    "compl_inf_tol": 1e-11,
+    "acceptable_tol": 1e-8,
+    "nlp_scaling_method": "none",  # it would scale all the copies by the worst of them
+    # The starts are good, and often on a bound: a strong barrier would push them away.
+    "mu_init": 1e-5,
+    "bound_push": 1e-5,
+    "bound_frac": 1e-5,
+}
+# IPOPT's cost per call dwarfs its cost per variable, so copies are solved side by side.
+_WIDTHS = (128, 16, 1)
+_MAX_ITERATIONS = {128: 80, 16: 120, 1: 200}
+_PATIENCE = 24  # failures of single copies, after which the rest are given up
+_OUTCOMES = {
+    "Solve_Succeeded": Stop.CONVERGED,
+    "Solved_To_Acceptable_Level": Stop.CONVERGED,
+    "Search_Direction_Becomes_Too_Small": Stop.CONVERGED,  # as close as floats allow
+    "Diverging_Iterates": Stop.DIVERGED,
+}
+
+
+class Ipopt:
+    """The default solver."""
+
+    is_global = False
+    solves_together = True
+    tolerance = FEASIBLE
+
+    @property
+    def info(self) -> SolverInfo:
+        return SolverInfo("IPOPT", _version())
+
+    def check(self, tape: Tape) -> None:
+        tape.refuse_integers("IPOPT")
+        _one_copy(tape)
+
+    def descend(self, problems: Problems, starts: Array) -> Descent:
+        found = Descent.blank(starts)
+        pending, patience = np.arange(len(problems)), _PATIENCE
+        for width in _WIDTHS:
+            if len(pending) < width / 4:
+                continue
+            for group in np.array_split(pending, -(-len(pending) // width) or 1):
+                if len(group) and patience:
+                    padded = np.resize(group, width)
+                    points, reason, iterations = _call(problems.take(padded), starts[:, padded])
+                    stop = _OUTCOMES.get(reason, Stop.BROKE_DOWN)
+                    found.reasons[group] = f"IPOPT: {reason}" if stop == Stop.BROKE_DOWN else ""
+                    found.iterations[group] += iterations
+                    patience -= width == 1 and stop == Stop.BROKE_DOWN
+                    if stop == Stop.CONVERGED or width == 1:
+                        found.points[:, group], found.stops[group] = (
+                            points[:, : len(group)],
+                            stop,
+                        )
+            pending = pending[found.stops[pending] == Stop.BROKE_DOWN]
+        return found
+
+
+@np.errstate(all="ignore")
+def _call(problems: Problems, starts: Array) -> tuple[Array, str, int]:
+    """A positive variable is scale·exp(x) − shift, where the shift lets it start at 0."""
+    scales, in_logs = scales_at(problems, starts), ~problems.has_role("other")
+    shift = np.where(in_logs & (starts <= 0), scales.variables, 0.0)
+
+    def to_solver(point: Array) -> Array:
+        return np.where(
+            in_logs, np.log((point + shift) / scales.variables), point / scales.variables
+        )
+
+    low, high = problems.search_box()
+    low = np.where(
+        in_logs & (shift == 0) & (low <= 0), np.minimum(high * DEMAND_FLOOR, starts), low
+    )
+    at = problems.assess(starts)
+    violation = at.violations * at.body_sizes / scales.constraints
+    no_slack = np.zeros_like(violation)
+    lower, upper = problems.constraint_lower, problems.constraint_upper
+    # A slack that no bound needs is fixed at 0.
+    slack_limits = [np.where(np.isfinite(bound), np.inf, 0.0) for bound in (lower, upper)]
+    solver = _side_by_side(problems.tape, len(problems))
+    arguments = {
+        "x0": [to_solver(starts), violation, violation],
+        "lbx": [to_solver(low), no_slack, no_slack],
+        "ubx": [to_solver(high), *slack_limits],
+        "p": [problems.numbers, scales.variables, shift, scales.objective, scales.constraints],
+        "lbg": [lower / scales.constraints],
+        "ubg": [upper / scales.constraints],
+    }
+    try:
+        with interruptible():
+            answer = solver(**{k: np.vstack(v).T.ravel().tolist() for k, v in arguments.items()})
+            statistics = solver.stats()
+    except (RuntimeError, SystemError) as error:
+        return starts, str(error).strip().splitlines()[-1][-200:], 0
+    x = answer["x"].full().reshape(len(problems), -1).T[: len(starts)]
+    points = np.where(in_logs, scales.variables * np.exp(x) - shift, scales.variables * x)
+    points = np.clip(points, *problems.search_box())
+    return points, statistics["return_status"], statistics["iter_count"]
+
+
+@lru_cache(maxsize=32)
+def _one_copy(tape: Tape) -> casadi.Function:
+    variables, constraints = len(tape.variables), len(tape.constraints)
+    x, scale, shift = (symbols(name, variables) for name in ("x", "scale", "shift"))
+    short, over, sizes = (symbols(name, constraints) for name in ("short", "over", "size"))
+    numbers, size = symbols("number", number_count(tape)), casadi.SX.sym("size")
+    point = [
+        scale[i] * x[i]
+        if variable.role == "other"
+        else scale[i] * casadi.exp(x[i]) - shift[i] + OFF_ZERO
+        for i, variable in enumerate(tape.variables)
+    ]
+    values = tape.replay(point, numbers, CASADI)
+    loss = -tape.sign * values[tape.objective] / size + PENALTY * sum(short + over)
+    bodies = [
+        values[c.body] / sizes[i] + short[i] - over[i] for i, c in enumerate(tape.constraints)
+    ]
+    inputs = [column(x + short + over), column([*numbers, *scale, *shift, size, *sizes])]
+    return casadi.Function("copy", inputs, [loss, column(bodies)])
+
+
+@lru_cache(maxsize=24)
+def _side_by_side(tape: Tape, width: int) -> casadi.Function:
+    copy = _one_copy(tape)
+    x, p = (casadi.SX.sym(name, copy.size1_in(i), width) for i, name in enumerate("xp"))
+    loss, bodies = copy.map(width)(x, p)
+    nlp = {"x": casadi.vec(x), "p": casadi.vec(p), "f": casadi.sum2(loss), "g": casadi.vec(bodies)}
+    options = ESSENTIAL | _TUNED | {"max_iter": _MAX_ITERATIONS[width]}
+    return casadi.nlpsol("nlp", "ipopt", nlp, QUIET | {"ipopt": options})
+
+
+@cache
+def _version() -> str:
+    """CasADi has no call for IPOPT's version, but its wheel ships the header."""
+    for header in Path(casadi.__file__).parent.glob("include/coin*/IpoptConfig.h"):
+        if found := re.search(r'IPOPT_VERSION\s+"([^"]+)"', header.read_text(errors="replace")):
+            return f"{found[1]} (CasADi {casadi.__version__})"
+    return f"(CasADi {casadi.__version__})"

@@ -1,0 +1,197 @@
+"""Any solver that Pyomo knows by name, given a scaled copy of the model."""
+
+import io
+import os
+import re
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common import Executable, tee
+from pyomo.common.enums import CaptureOutputMode
+from pyomo.common.log import LoggingIntercept
+
+from perishlot.errors import SolverUnavailableError, UnsupportedModelError, quote
+from perishlot.models.values import Array
+from perishlot.solve.bridge.problems import Problems
+from perishlot.solve.bridge.pyomo_replay import scaled_model
+from perishlot.solve.bridge.scaling import scales_at
+from perishlot.solve.bridge.tape import Tape
+from perishlot.solve.core.exclusive import interruptible
+from perishlot.solve.core.result import SolverInfo
+from perishlot.solve.core.status import Stop
+from perishlot.solve.core.tolerances import FEASIBLE_ELSEWHERE, WHOLE
+from perishlot.solve.nlp.interface import Descent
+
+
+class Abilities(NamedTuple):
+    """What a solver can do. Of one that is not listed, only a local optimum is believed."""
+
+    is_global: bool = False
+    drops_integers: bool = False  # it would relax them without a word
+    attempts: tuple[Mapping[str, Any], ...] = ({},)  # options; the next follow a time limit
+    hint: str = "Install it and put it on the PATH (`pyomo help --solvers` lists the names)"
+
+
+_INTERIOR_POINT = {"tol": 1e-10, "bound_relax_factor": 0, "mu_init": 1e-5, "bound_push": 1e-5}
+_IPOPT = Abilities(
+    drops_integers=True,
+    attempts=(_INTERIOR_POINT,),
+    hint="Install the executable with `conda install -c conda-forge ipopt` or "
+    "`idaes get-extensions`",
+)
+_SCIP_OPTIONS = {"numerics/feastol": 1e-9, "limits/gap": 1e-8, "limits/absgap": 1e-8}
+_SCIP = Abilities(
+    is_global=True,
+    # SCIP forgets a Ctrl-C that it catches as it finishes, so a short solve leaves it to Python.
+    attempts=(
+        _SCIP_OPTIONS | {"limits/time": 1, "misc/catchctrlc": False},
+        _SCIP_OPTIONS | {"limits/time": 20, "misc/catchctrlc": True},
+    ),
+    hint='Install the extra "global" (`pip install pyscipopt`) and use scip_direct',
+)
+_NO_STRAY_FILE = (
+    _INTERIOR_POINT | {"option_file_name": str(Path(__file__).with_name("no_options.opt"))},
+)
+_KNOWN = {
+    "ipopt": _IPOPT._replace(attempts=_NO_STRAY_FILE),
+    # This interface writes an option file of its own, if an option needs one.
+    "ipopt_v2": _IPOPT._replace(attempts=(_INTERIOR_POINT | {"mu_linear_decrease_factor": 0.2},)),
+    "appsi_ipopt": _IPOPT,
+    "cyipopt": _IPOPT._replace(hint="Install it with `pip install cyipopt`"),
+    "pounce": Abilities(False, True, _NO_STRAY_FILE, "Install it with `pip install pyomo-pounce`"),
+    "scip": _SCIP,
+    "scip_direct": _SCIP,
+    "scip_persistent": _SCIP,
+    "baron": Abilities(is_global=True),
+    "couenne": Abilities(is_global=True),
+}
+# Pyomo's interfaces have no common class for a model that is of the wrong kind.
+_REFUSALS = ("NotImplementedError", "DegreeError", "IncompatibleModelError")
+
+
+class PyomoSolver:
+    """A solver behind Pyomo's `SolverFactory`, which gets one problem at a time."""
+
+    solves_together = False
+    tolerance = FEASIBLE_ELSEWHERE
+
+    def __init__(self, name: str) -> None:
+        self.abilities = _KNOWN.get(name, Abilities())
+        self.is_global = self.abilities.is_global
+        self.solver = _available(name)
+        if self.solver is None:
+            raise SolverUnavailableError(
+                f"The solver {quote(name)} is not available. {self.abilities.hint}; or use the "
+                "default solver."
+            )
+        version = "unknown"
+        with _silence(), suppress(Exception):
+            version = ".".join(str(part) for part in self.solver.version())
+        self.info = SolverInfo(name, version)
+
+    def check(self, tape: Tape) -> None:
+        if self.abilities.drops_integers:
+            tape.refuse_integers(self.info.name)
+
+    def descend(self, problems: Problems, starts: Array) -> Descent:
+        found = Descent.blank(starts)
+        for i in range(len(problems)):
+            problem, start = problems.take([i]), starts[:, [i]]
+            scales = scales_at(problem, start)
+            is_whole = problem.tape.integers
+            scales.variables[is_whole] = 1.0
+            try:
+                with interruptible(), _silence():
+                    model = scaled_model(problem, start, scales, self.is_global)
+                    found.stops[i], reason = self._solve(model)
+            except Exception as error:  # each solver's interface raises its own kinds
+                found.stops[i], reason = Stop.BROKE_DOWN, self._reason_for(error)
+            if found.stops[i] in (Stop.CONVERGED, Stop.PROVED_OPTIMAL):
+                point = np.array([[each.value] for each in model.x.values()]) * scales.variables
+                if np.allclose(point[is_whole], point[is_whole].round(), rtol=0, atol=WHOLE):
+                    point[is_whole] = point[is_whole].round()
+                    found.points[:, [i]] = np.clip(point, *problem.search_box())
+                else:
+                    found.stops[i], reason = Stop.BROKE_DOWN, "it did not keep integers whole"
+            found.reasons[i] = f"{self.info.name}: {reason}" if reason else ""
+        return found
+
+    def _reason_for(self, error: Exception) -> str:
+        words = " ".join(str(error).split())[:200]
+        if type(error).__name__ in _REFUSALS:
+            message = f"{self.info.name} cannot take this model ({words}). Choose another solver."
+            raise UnsupportedModelError(message) from error
+        return f"{type(error).__name__}: {words}"
+
+    def _solve(self, model: pyo.ConcreteModel) -> tuple[Stop, str]:
+        """Loads any answer into the model. Without one, it gives the solver's own reason."""
+        conditions = pyo.TerminationCondition
+        for options in self.abilities.attempts:
+            results = self.solver.solve(model, load_solutions=False, options=dict(options))
+            stopped = results.solver.termination_condition
+            if stopped != conditions.maxTimeLimit:
+                break
+        if stopped in (conditions.userInterrupt, conditions.resourceInterrupt) and self.is_global:
+            raise KeyboardInterrupt
+        if stopped == conditions.infeasible:
+            return Stop.PROVED_INFEASIBLE if self.is_global else Stop.FOUND_NO_POINT, ""
+        if stopped == conditions.unbounded:
+            return Stop.DIVERGED, ""
+        solved = pyo.check_optimal_termination(results)
+        # A global solver that runs out of time still has its best point, unproved.
+        timed_out = self.is_global and stopped == conditions.maxTimeLimit
+        if not (solved or (timed_out and len(results.solution))):
+            words = results.solver.message
+            return Stop.BROKE_DOWN, f"{stopped}; {words}" if isinstance(words, str) else str(
+                stopped
+            )
+        model.solutions.load_from(results)
+        return Stop.PROVED_OPTIMAL if solved and self.is_global else Stop.CONVERGED, ""
+
+
+def _available(name: str) -> Any:
+    if not re.fullmatch(r"\w+", name):
+        return None
+    with _silence(), suppress(Exception):
+        for plugin in entry_points(group="pyomo.solvers", name=name):
+            plugin.load()
+        if _KNOWN.get(name, Abilities()).hint == _IPOPT.hint:
+            Executable("ipopt").set_path(_ipopt_executable())
+        solver = pyo.SolverFactory(name)
+        if solver.available(exception_flag=False):
+            return solver
+    return None
+
+
+def _ipopt_executable() -> str | None:
+    """On the PATH, or where `idaes get-extensions` puts it. None leaves the search to Pyomo."""
+    on_windows = Path(os.environ.get("LOCALAPPDATA", ""), "idaes")
+    data = os.environ.get("IDAES_DATA") or (on_windows if os.name == "nt" else "~/.idaes")
+    if Executable("ipopt").available() and os.path.exists(Executable("ipopt").path()):
+        return Executable("ipopt").path()
+    return shutil.which("ipopt") or shutil.which("ipopt", path=Path(data, "bin").expanduser())
+
+
+@contextmanager
+def _silence() -> Iterator[None]:
+    """Discard a solver's output. Pyomo would catch it in a pipe, which hangs once it is full,
+    because SCIP holds the interpreter while it writes."""
+    before = tee.OVERRIDE_CAPTURE_OUTPUT
+    tee.OVERRIDE_CAPTURE_OUTPUT = CaptureOutputMode.DISABLE_FD_CAPTURE
+    try:
+        with (
+            LoggingIntercept(io.StringIO(), "pyomo"),
+            redirect_stdout(io.StringIO()),
+            redirect_stderr(io.StringIO()),
+            tee.redirect_fd(1, synchronize=False),
+            tee.redirect_fd(2, synchronize=False),
+        ):
+            yield
+    finally:
+        tee.OVERRIDE_CAPTURE_OUTPUT = before

@@ -1,0 +1,135 @@
+"""Starting points for the NLP, from the model's own objective and nothing else.
+
+The objective is sampled on a logarithmic grid. Its profile along each axis (the best value over
+the other) has a peak for each basin, and the profile's ends are the edges of the bounds.
+"""
+
+import numpy as np
+
+from perishlot.models.values import PRACTICALLY_INFINITE, Array
+from perishlot.solve.bridge.problems import DEMAND_FLOOR, Problems
+from perishlot.solve.core.tolerances import FEASIBLE
+
+_PEAKS = 2  # taken from each profile
+_ZOOMS = 8
+_BLOCK = 64
+_CLOSE = 0.25  # of each variable
+_PERIODS, _PRICES = 22, 64  # points on an axis; the first is one a decade
+_WORST_GAIN, _PER_VIOLATION = -1e100, -1e200  # so that any feasible point beats any other
+_TINY = 1e-300  # stands for 0 under a logarithm
+# Shares of the largest demand: fine near the top, and far down, where `decay-cost` settles.
+_DEMAND_SHARES = np.r_[np.logspace(-20, -9, 8), np.logspace(-8, -1, 19), np.linspace(0.15, 1, 13)]
+# Further starts: a share of each bounded range, and a factor on each open one.
+_SPREAD = np.array([(0.5, 1.0), (0.15, 0.2), (0.85, 5.0), (0.15, 5.0), (0.85, 0.2)])
+
+
+def choose(problems: Problems) -> tuple[Array, Array]:
+    """The instance that owns each start, and the starts: every instance's best comes first."""
+    owners, starts, ranks = [], [], []
+    for first in range(0, len(problems), _BLOCK):
+        block = problems.take(slice(first, first + _BLOCK))
+        points = np.stack(_candidates(block))
+        # Those close to an earlier one would only repeat its solve.
+        close = np.isclose(points[:, None], points, rtol=_CLOSE, atol=0).all(axis=2)
+        repeats = (close & np.tri(len(points), k=-1, dtype=bool)[:, :, None]).any(axis=1)
+        # One that is undefined, such as under log(p − 80), would spoil the call that it shares.
+        at = block.assess(points.swapaxes(0, 1), with_size=False)
+        useless = repeats | ~(at.gain > -PRACTICALLY_INFINITE) | ~np.isfinite(at.bodies).all(axis=0)
+        useless[0] &= ~useless.all(axis=0)
+        owner, which = np.nonzero(~useless.T)
+        owners.append(first + owner)
+        starts.append(points[which, :, owner].T)
+        ranks.append(which)
+    order = np.argsort(np.concatenate(ranks), kind="stable")
+    return np.concatenate(owners)[order], np.concatenate(starts, axis=1)[:, order]
+
+
+def _candidates(problems: Problems) -> list[Array]:
+    tape, best, points = problems.tape, problems.initial, []
+    for policy in tape.policies:
+        peaks = _peaks(problems, best, policy)
+        best = peaks[0]
+        points += peaks
+    is_plain = len(tape.policies) == 1 and len(tape.variables) == 2 and not tape.constraints
+    if is_plain:
+        return points
+    # A grid can miss a thin feasible set, and says nothing of further variables.
+    low, high = problems.search_box()
+    is_period = problems.has_role("period")
+    bounded = (low > -np.inf) & (problems.upper < np.inf) & ~is_period
+    points += [best, problems.initial]
+    for share, factor in _SPREAD:
+        across = np.where(bounded, low, 0.0) * (1 - share) + np.where(bounded, high, 0.0) * share
+        around = np.where(problems.has_role("other"), best + (factor - 1), best * factor)
+        points.append(np.clip(np.where(bounded, across, around), low, high))
+    return points
+
+
+def _axis(problems: Problems, variable: int) -> Array:
+    """Rising grid values, from one bound to the other, for each instance."""
+    low, high = (side[variable] for side in problems.search_box())
+    role = problems.tape.variables[variable].role
+    if role == "demand":
+        return np.r_[[low], np.minimum(low + (high - low) * _DEMAND_SHARES[:, None], high)]
+    return np.clip(
+        np.geomspace(
+            np.maximum(low, _TINY),
+            np.maximum(high, _TINY),
+            _PERIODS if role == "period" else _PRICES,
+        ),
+        low,
+        high,
+    )
+
+
+def _score(problems: Problems, base: Array, moved: dict[int, Array]) -> Array:
+    """The gain; or, where a constraint fails, far less, by how much it fails."""
+    point = [moved.get(i, row) for i, row in enumerate(base)]
+    at = problems.assess(point, with_size=False)
+    gain = np.maximum(at.gain, _WORST_GAIN)
+    return np.where(at.violation > FEASIBLE, _PER_VIOLATION * at.violation, gain)
+
+
+def _peaks(problems: Problems, base: Array, policy: tuple[int, int]) -> list[Array]:
+    """The best few peaks of both profiles, the very best first."""
+    axes = {variable: _axis(problems, variable) for variable in policy}
+    price, period = policy
+    grid = _score(problems, base, {price: axes[price][:, None], period: axes[period][None]})
+    points, scores = [], []
+    instance = np.arange(len(problems))
+    for along, across, lines in ((price, period, grid.swapaxes(0, 1)), (period, price, grid)):
+        inner, profile = _refined(problems, base, {along: axes[along]}, across, axes[across], lines)
+        padded = np.pad(profile, ((1, 1), (0, 0)), constant_values=-np.inf)
+        is_peak = (profile > padded[:-2]) & (profile >= padded[2:])
+        height = np.where(is_peak, profile, -np.inf)
+        ranked = np.argsort(-height, axis=0, kind="stable")
+        for rank in ranked[:_PEAKS]:
+            index = np.where(is_peak[rank, instance], rank, ranked[0])
+            point = base.copy()
+            point[along], point[across] = axes[along][index, instance], inner[index, instance]
+            points.append(point)
+            scores.append(profile[index, instance])
+    order = np.argsort(-np.array(scores), axis=0, kind="stable")
+    return list(np.take_along_axis(np.array(points), order[:, None], axis=0))
+
+
+def _refined(
+    problems: Problems, base: Array, held: dict[int, Array], across: int, axis: Array, lines: Array
+) -> tuple[Array, Array]:
+    """Zoom in on the best point of each grid line. `lines` has the free variable first."""
+    index, instance = lines.argmax(axis=0), np.arange(len(problems))
+    best, score = axis[index, instance], lines.max(axis=0)
+    below = axis[np.maximum(index - 1, 0), instance]
+    above = axis[np.minimum(index + 1, len(axis) - 1), instance]
+    floor = axis[-1] * DEMAND_FLOOR * (axis[0] == 0)
+    for _ in range(_ZOOMS):
+        left, right = (np.sqrt(np.maximum(end, floor) * best) for end in (below, above))
+        left, right = np.clip(left, below, best), np.clip(right, best, above)
+        at_left, at_right = _score(problems, base, held | {across: np.stack([left, right])})
+        go_left = (at_left > score) & (at_left >= at_right)
+        go_right = (at_right > score) & ~go_left
+        below = np.where(go_left, below, np.where(go_right, best, left))
+        above = np.where(go_right, above, np.where(go_left, best, right))
+        best = np.where(go_left, left, np.where(go_right, right, best))
+        score = np.maximum(score, np.maximum(at_left, at_right))
+    return best, score

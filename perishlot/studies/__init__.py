@@ -1,0 +1,1 @@
+"""Repeated solves: sensitivity, regret, and the paper's procedures and tables."""

@@ -1,0 +1,151 @@
+"""The paper's two six-step procedures, as its tables show that they were run.
+
+Their slips are kept on purpose. Nothing here feeds `optimize`.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from perishlot.errors import InputError
+from perishlot.models import decay, decay_cost, demand_profit, roots
+from perishlot.models.base import AnalyticModel
+from perishlot.models.scenario import (
+    Scenario,
+    checked_number,
+    model_of,
+    require_scenario,
+    values_of,
+)
+from perishlot.models.values import Array, Values
+from perishlot.solve.closed_form.q_range import q_bar_range
+from perishlot.solve.core import hessian
+from perishlot.solve.core.result import Best
+from perishlot.solve.driver import optimize
+
+_MAX_VALUES = 2_000_000  # every row is kept
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Published:
+    """What the paper's procedure gives.
+
+    Attributes:
+        table: a row for each positive root: `q_bar`, `root`, `period`, `price`, `objective`,
+            `feasible` (within the bounds) and `paper_test`.
+        best: the best feasible row that passes the paper's test, or None.
+        loss: how much worse that is than the optimum of the same objective; infinite if the
+            objective is unbounded, and None without a `best`.
+    """
+
+    table: pd.DataFrame
+    best: Best | None
+    loss: float | None
+
+
+def as_published(scenario: Scenario, *, test_slope: float | None = None) -> Published:
+    """Run the paper's procedure (its sections 3.2 and 4.2) on a scenario.
+
+    Args:
+        scenario: without constraints. "demand-profit" gets the second procedure. Every other
+            model gets the first, whose objective is the cost of Eq. 20.
+        test_slope: the price slope B to use in the convexity test alone. Table 1 uses 0.02
+            there, and 0.2 everywhere else.
+    """
+    require_scenario(scenario)
+    if scenario.constraints or not isinstance(scenario.model, str):
+        raise InputError("The paper's procedures take no constraints and no model of your own.")
+    is_second = model_of(scenario) is demand_profit.MODEL
+    model = demand_profit.MODEL if is_second else decay_cost.MODEL
+    scenario = scenario.replace(model=model)
+    values = values_of(scenario)
+    first, last = q_bar_range(model, values.at(decay_rate=0.0))  # Example 2 leaves θ out of Eq. 50
+    if last - first >= _MAX_VALUES:
+        raise InputError(f"q_bar has more than {_MAX_VALUES:,} values. Set max_q_bar.")
+    if test_slope is not None:
+        test_slope = checked_number("price_slope", test_slope)
+    table = rows(model, values.at(q_bar=np.arange(first, last + 1)), test_slope)
+    accepted = table[table.feasible & table.paper_test]
+    if accepted.empty:
+        return Published(table=table, best=None, loss=None)
+    row = accepted.loc[(model.sign * accepted.objective).idxmax()]
+    best = Best(
+        int(row.q_bar), int(row.q_bar) - 1, *map(float, row[["price", "period", "objective"]])
+    )
+    optimum = optimize(scenario.replace(max_q_bar=int(last)), "closed-form").best
+    loss = model.sign * (optimum.objective - best.objective) if optimum else np.inf
+    return Published(table=table, best=best, loss=loss)
+
+
+@np.errstate(all="ignore")
+def rows(model: AnalyticModel, values: Values, test_slope: float | None = None) -> pd.DataFrame:
+    """Steps 2 to 5."""
+    is_first = model is decay_cost.MODEL
+    parts = []
+    for number, period in enumerate([eq_30(values)] if is_first else eq_58(values), 1):
+        price = eq_29(values, period) if is_first else eq_57(values, period)
+        tested = _at(values.at(price_slope=test_slope or values.price_slope), price, period)
+        stack = hessian.matrices(*model.hessian(tested))
+        feasible = (price >= values.min_price) & (price <= values.max_price)
+        feasible &= (period >= values.min_period) & (period <= values.max_period)
+        columns = {
+            "q_bar": values.q_bar.astype(np.int64),
+            "root": number,
+            "period": period,
+            "price": price,
+            "objective": np.where(feasible, objective(model, values, price, period), np.nan),
+            "feasible": feasible,
+            "paper_test": hessian.paper_test(stack, price, period, model.sign),
+        }
+        parts.append(pd.DataFrame(columns)[(period > 0) & np.isfinite(period * price)])
+    return pd.concat(parts).sort_values(["q_bar", "root"], ignore_index=True)
+
+
+def _at(values: Values, price: Any, period: Any) -> Values:
+    return values.at(
+        price=price, period=period, demand=values.market_size - values.price_slope * price
+    )
+
+
+def objective(model: AnalyticModel, values: Values, price: Any, period: Any) -> Any:
+    """Eq. 20 or Eq. 48, with no regard to bounds."""
+    at = _at(values, price, period)
+    return model.objective(at.at(**{name: term(at) for name, term in model.terms.items()}))
+
+
+def eq_29(values: Values, period: Any) -> Any:
+    return (
+        values.market_size - 2 * values.dispatch_cost / (values.waiting_cost * period**2)
+    ) / values.price_slope
+
+
+def eq_30(values: Values) -> Array:
+    """Its one positive root, with T³ as printed, where T⁶ belongs."""
+    k = decay.constants(values)
+    printed = [(k.k1 / k.u**2, 4), (k.k2 / k.u**3, 3), (-values.waiting_cost / 2, 1), (-k.c, 0)]
+    return roots.only_roots(printed, roots.largest_root(printed))
+
+
+def eq_57(values: Values, period: Any) -> Any:
+    """As printed: its last term is twice the right one."""
+    surplus = values.demand_growth * demand_profit.mean_stock(values) / (2 * values.price_slope)
+    return demand_profit.best_price(values, period) + surplus
+
+
+def eq_58(values: Values) -> list[Array]:
+    """Both roots of C·T² + B·T + A, the reverse of the printed order."""
+    a, slope, v, shipping = (
+        values.market_size,
+        values.price_slope,
+        values.demand_growth,
+        values.shipping_cost,
+    )
+    drift = v * (values.q_bar + 1) / (4 * demand_profit.growth(values))
+    eq_59 = values.dispatch_cost - slope * demand_profit.supply_cost(values) ** 2 / 4
+    eq_60 = -drift * demand_profit.supply_cost(values)
+    # Table 2 needs a 4 below the first term, which the printed Eq. 61 lacks.
+    eq_61 = a * drift / slope + shipping * drift + (a - slope * shipping) ** 2 / (4 * slope)
+    spread = np.sqrt(eq_60**2 - 4 * eq_61 * eq_59)
+    return [(-eq_60 + side * spread) / (2 * eq_61) for side in (1, -1)]

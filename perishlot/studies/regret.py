@@ -1,0 +1,67 @@
+"""What an approximate model's policy gives up in the real system."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from perishlot.errors import InputError
+from perishlot.models import exact
+from perishlot.models.scenario import Scenario
+from perishlot.models.values import demand_at
+from perishlot.solve.core.options import Progress
+from perishlot.solve.core.result import Result, plain
+from perishlot.solve.driver import optimize
+from perishlot.solve.exact.evaluation import Evaluation, evaluate
+from perishlot.solve.exact.policy import system_values, unrelated_model
+from perishlot.solve.exact.pricing import LotPricer
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Regret:
+    """`earned` is the policy's evaluation, `optimum` the exact model's result under the same
+    bounds, and `regret` their difference. Where there is none, `message` says why."""
+
+    earned: Evaluation | None
+    optimum: Result
+    regret: float | None
+    message: str = ""
+
+    def to_dict(self) -> dict[str, Any]:
+        kept = ("status", "best", "message", "warnings", "warning_codes")
+        return plain(vars(self) | {"optimum": {key: getattr(self.optimum, key) for key in kept}})
+
+
+def as_exact(scenario: Scenario) -> Scenario:
+    """The same parameters and bounds under the exact model."""
+    system_values(scenario)
+    try:
+        return scenario.replace(model=exact.MODEL, reference_age=None)
+    except InputError as error:
+        raise error.within("regret needs the exact model") from None
+
+
+def regret(result: Result, *, progress: Progress | None = None) -> Regret:
+    """What `result.best` really earns, beside the exact optimum.
+
+    With fading demand, or none, the policy is given the `max_dispatches` that suits it best.
+    """
+    if not isinstance(result, Result) or result.best is None:
+        raise InputError("regret needs a result of optimize that has a best policy.")
+    best, scenario = result.best, as_exact(result.scenario)
+    system, limit = system_values(scenario)[0], None
+    optimum = result if result.scenario == scenario else optimize(scenario, progress=progress)
+    try:
+        if best.period > system.shelf_life:
+            raise InputError("Its period is longer than shelf_life. Set max_period to that.")
+        demand = float(demand_at(system, best.price))
+        if system.demand_growth < 0 or not demand:
+            lenient = LotPricer(system.at(max_waste_share=1.0))
+            limit = lenient.best_for(demand, best.period, best.order_quantity).limit
+        earned = evaluate(scenario, best, max_dispatches=limit)
+    except InputError as error:
+        message = f"This policy cannot run in the exact system. {error}"
+        return Regret(earned=None, optimum=optimum, regret=None, message=message)
+    if earned.warnings or optimum.best is None:
+        message = " ".join(earned.warnings) or "The exact model has no optimum to compare with."
+        return Regret(earned=earned, optimum=optimum, regret=None, message=message)
+    lost, notes = optimum.best.objective - earned.profit, unrelated_model(result.scenario)
+    return Regret(earned=earned, optimum=optimum, regret=lost, message=" ".join(notes))

@@ -1,0 +1,159 @@
+"""Re-optimise under changes of each parameter."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from perishlot.errors import InputError, quote, suggest
+from perishlot.models.fields import FIELDS, PARAMETERS, field_named
+from perishlot.models.scenario import Scenario, model_of, parameters_of, require_scenario
+from perishlot.notices import without
+from perishlot.solve.core.options import Extension, Progress
+from perishlot.solve.core.result import Result
+from perishlot.solve.core.status import INVALID
+from perishlot.solve.driver import optimize
+
+CHANGES = (-0.75, -0.5, -0.25, 0.25, 0.5, 0.75)
+MEASURES = ("q_bar", "price", "period", "objective")
+_STEP = 1e-4  # for an elasticity: far above the solvers' error, and far below any curvature
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A sensitivity table, and the result that it starts from."""
+
+    base: Result
+    table: pd.DataFrame
+    holds_q_bar: bool
+
+
+def sensitivity(
+    scenario: Scenario,
+    parameters: Iterable[str] | None = None,
+    changes: Iterable[float] = CHANGES,
+    *,
+    hold_q_bar: bool = False,
+    method: str | None = None,
+    extend: Extension | None = None,
+    solver: str | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Re-optimise with each parameter multiplied by 1 + change. One row for each pair.
+
+    Args:
+        scenario: the base. It must have an optimum. Its constraints carry over.
+        parameters: names or symbols; by default every non-zero parameter of the model.
+        changes: as fractions; by default ±25, 50 and 75%, as in the paper's Tables 3 and 4.
+        hold_q_bar: keep the base's best Q̄ instead of choosing it anew.
+        method, extend, solver, progress: as for `optimize`.
+    """
+    options = {"method": method, "extend": extend, "solver": solver}
+    done = study(scenario, parameters, changes, hold_q_bar, progress, **options)
+    if done.base.best is None:
+        raise InputError(f"The scenario has no optimum to start from. {done.base.message}")
+    return done.table
+
+
+def study(
+    scenario: Scenario,
+    parameters: Iterable[str] | None,
+    changes: Iterable[float],
+    hold_q_bar: bool,
+    progress: Progress | None,
+    **options: Any,
+) -> Study:
+    require_scenario(scenario)
+    values, fractions = _chosen(scenario, parameters), _checked(changes)
+    base = optimize(scenario, **options)
+    if base.best is None:
+        return Study(base, pd.DataFrame(), hold_q_bar)
+    best, held = base.best, scenario.replace(min_q_bar=base.best.q_bar, max_q_bar=base.best.q_bar)
+    if (
+        base.agree
+        and base.status == "optimal"
+        and not (scenario.constraints or options.get("extend"))
+    ):
+        options["nlp_rows"] = 3  # the closed form has the answer, and the NLP only checks it
+
+    def solved(start: Scenario, name: str, value: float) -> Result | InputError:
+        try:
+            return optimize(start.replace(**{name: value}), **options)
+        except InputError as error:
+            return error
+
+    rows = []
+    for number, (name, value) in enumerate(values.items()):
+        elasticity = _elasticity(partial(solved, held, name), value, best.objective)
+        for i, change in enumerate(fractions, 1):
+            changed = value * (1 + change)
+            outcome = solved(held if hold_q_bar else scenario, name, changed)
+            head = {"parameter": name, "change": change, "base_value": value, "value": changed}
+            rows.append(head | _compared(outcome, base) | {"elasticity": elasticity})
+            if progress:
+                progress("changes", number * len(fractions) + i, len(values) * len(fractions))
+    types = {"q_bar": "Int64", "q_bar_change": "Int64", "agree": "boolean"}
+    table = pd.DataFrame(rows).astype(types)
+    return Study(base, table[[*table.columns.drop("message"), "message"]], hold_q_bar)
+
+
+def _chosen(scenario: Scenario, parameters: Iterable[str] | None) -> dict[str, float]:
+    model = model_of(scenario)
+    known = {n: getattr(scenario, n) for n in FIELDS if not n.endswith("q_bar")}
+    known |= parameters_of(scenario)
+    if parameters is None:
+        names = [n for n in (*getattr(model, "uses", PARAMETERS), *model.parameters) if known[n]]
+    else:
+        keys = [parameters] if isinstance(parameters, str) else list(parameters)
+        names = [field_named(key, model.parameters) or key for key in keys]
+    faults = [
+        f"{name} is 0 or not set, so no percentage changes it. Give it a value."
+        if name in known
+        else f"{quote(name)} is not a parameter. {suggest(name, known)}"
+        for name in names
+        if not known.get(name)
+    ]
+    if faults or not names:
+        raise InputError(*faults or ["There is no parameter to change. Name one."])
+    return {name: float(known[name]) for name in names}
+
+
+def _checked(changes: Iterable[float]) -> list[float]:
+    fractions: list[Any] = list(changes) if np.iterable(changes) else [changes]
+    if not fractions or not all(isinstance(c, Real) and np.isfinite(float(c)) for c in fractions):
+        raise InputError(f"changes is {quote(fractions)}, but must hold finite numbers.")
+    return [float(change) for change in fractions]
+
+
+def _compared(outcome: Result | InputError, base: Result) -> dict[str, Any]:
+    row: dict[str, Any]
+    if isinstance(outcome, InputError):
+        best, row = None, {"status": INVALID, "agree": None, "message": " ".join(outcome.faults)}
+    else:
+        notices = without(outcome.warnings, "nlp-sampled", "table-sampled")
+        news = " ".join(notice for notice in notices if notice not in base.warnings)
+        best, row = (
+            outcome.best,
+            {"status": outcome.status, "agree": outcome.agree, "message": news},
+        )
+    for name in MEASURES:
+        old, new = getattr(base.best, name), getattr(best, name, np.nan)
+        # Relative to the base's size, so that a rise is positive even from a loss.
+        percent = 100 * (new - old) / abs(old) if old else np.nan
+        row |= {name: new, f"{name}_change": new - old, f"{name}_percent": percent}
+    return row
+
+
+def _elasticity(solved: Callable[[float], Result | InputError], value: float, base: float) -> float:
+    """At the optimum, with Q̄ held: a whole number does not move with a small change."""
+    points = [(0.0, base)]
+    for step in (-_STEP, _STEP):
+        outcome = solved(value * (1 + step))
+        if isinstance(outcome, Result) and outcome.best:
+            points.append((step, outcome.best.objective))
+    (low, below), (high, above) = min(points), max(points)
+    return (above - below) / (high - low) / abs(base) if base and high > low else np.nan

@@ -1,0 +1,132 @@
+"""`optimal` and `infeasible` are claims of proof."""
+
+import numpy as np
+import oracle
+import pyomo.environ as pyo
+import pytest
+from known import AT_PRICE_70, AT_PRICE_80, BASE, FREE, NEAR_BEST, gives, said
+
+from perishlot import build_model, example, optimize, solve_model
+from perishlot.solve.bridge import recording
+from perishlot.solve.core.status import Stop
+from perishlot.solve.nlp.pyomo_solver import PyomoSolver
+
+
+def test_a_condition_is_not_a_constraint():
+    def never_binds(m):
+        m.van = pyo.Constraint(expr=m.demand * m.period <= pyo.Expr_if(m.q_bar >= 20, 50, 40))
+
+    gives(FREE, extend=never_binds)
+
+
+def test_an_exponential_that_underflows():
+    dairy = example("dairy").replace(max_price=20, min_period=0.5)
+    gives(1129.075365, dairy.replace(constraints=["q_bar * (1 - exp(-Q)) >= 100"]))
+
+
+def test_scip_and_an_equality_with_a_constant():
+    gives(AT_PRICE_70, NEAR_BEST.replace(constraints=["price == 70"]), solver="scip_direct")
+
+
+def test_scip_and_a_range_with_a_constant():
+    def band(m):
+        m.store = pyo.Constraint(expr=pyo.inequality(2, m.order_quantity + m.demand * m.period, 12))
+        m.sales = pyo.Constraint(expr=m.demand == 4)
+
+    gives(AT_PRICE_80, NEAR_BEST, extend=band, solver="scip_direct")
+
+
+def test_a_solvers_refuted_proof_is_a_conflict(monkeypatch):
+    monkeypatch.setattr(PyomoSolver, "_solve", lambda *_: (Stop.PROVED_INFEASIBLE, ""))
+    result = gives(AT_PRICE_70, NEAR_BEST.replace(constraints=["p == 70"]), solver="scip_direct")
+    assert result.status == "locally_optimal"
+    assert said(result, "conflict")
+
+
+@pytest.fixture
+def faulty_recording(monkeypatch):
+    """Every square root is recorded as a logarithm."""
+    add = recording._Recorder._add
+
+    def mistaken(self, operation, *rest, **options):
+        return add(self, "log" if operation == "sqrt" else operation, *rest, **options)
+
+    monkeypatch.setattr(recording._Recorder, "_add", mistaken)
+
+
+@pytest.mark.usefixtures("faulty_recording")
+def test_the_audit_finds_a_fault_in_the_recording(cli):
+    result = optimize(BASE.replace(constraints=["sqrt(price) <= 8"]))
+    assert result.status != "optimal"
+    assert "AUDIT FAILED" in result.warnings[0]
+    assert "sqrt(price) <= 8" in result.warnings[0]
+    assert cli("solve", "example-1", "--constraint", "sqrt(price) <= 8").code == 1
+
+    m = build_model(BASE, q_bar=10)
+    m.objective.expr -= pyo.sqrt(m.price)
+    found = solve_model(m, solver="scip_direct")
+    assert (found.status, "the objective is" in found.message) == ("locally_optimal", True)
+
+
+def random_term(rng, p, T, Q):
+    """A formula over (functions, price, period, q_bar), and so for Pyomo and NumPy alike."""
+    a, b = rng.uniform(0.3, 3, 2)
+    kink, step = p * rng.uniform(0.9, 1.1), T * rng.uniform(0.6, 1.6)
+    return [
+        lambda f, p, T, Q: a * T * (20 - 0.2 * p) + b,
+        lambda f, p, T, Q: p / 50 + a * T + Q / 10,
+        lambda f, p, T, Q: f.exp(-a * T) * p / 50,
+        lambda f, p, T, Q: Q * (1 - f.exp(-30 * a * Q)) / 10 + T,
+        lambda f, p, T, Q: abs(p - kink) / 10 + b * T,
+        lambda f, p, T, Q: f.where(step >= T, a, b) + p / 50,
+        lambda f, p, T, Q: f.where(Q >= 10, a, b) * T,
+    ][rng.integers(7)]
+
+
+class ForPyomo:
+    exp, where = staticmethod(pyo.exp), staticmethod(pyo.Expr_if)
+
+
+@pytest.mark.seeds(quick=10, full=1000)
+@pytest.mark.parametrize("solver", [None, "scip_direct"])
+def test_no_claim_is_refuted_by_a_known_point_or_a_grid(seed, solver):
+    rng = np.random.default_rng(seed)
+    point = (rng.uniform(55, 90), rng.uniform(0.08, 0.6), int(rng.integers(9, 12)))
+    rules = []
+    for _ in range(rng.integers(1, 4)):
+        term = random_term(rng, *point)
+        value, (below, above) = float(term(np, *point)), rng.uniform(0, 0.2, 2)
+        sides = [(None, value + above), (value - below, None), (value - below, value + above)]
+        rules.append((term, *[*sides, (value, value)][rng.integers(4)]))
+    edit, weight = random_term(rng, *point), rng.choice([0, rng.uniform(-8, 8)])
+
+    def extend(m):
+        m.rules = pyo.ConstraintList()
+        for term, low, high in rules:
+            m.rules.add((low, term(ForPyomo, m.price, m.period, m.q_bar), high))
+        if weight:
+            m.objective.expr += weight * edit(ForPyomo, m.price, m.period, m.q_bar)
+
+    def gain(p, T, Q, slack=0.0):
+        total = oracle.objective(BASE.to_dict(), p, T, Q) + weight * edit(np, p, T, Q)
+        for term, low, high in rules:
+            value = term(np, p, T, Q)
+            is_met = (low is None or value >= low - slack) & (high is None or value <= high + slack)
+            total = np.where(is_met, total, -np.inf)
+        return total
+
+    scenario = BASE.replace(min_q_bar=9, max_q_bar=11, max_period=2)
+    try:
+        result = optimize(scenario, extend=extend, solver=solver)
+    except ValueError as refusal:  # SCIP has no Expr_if
+        assert (solver, "cannot take this model" in str(refusal)) == ("scip_direct", True)  # noqa: PT017
+        return
+    assert result.status not in ("infeasible", "unbounded")
+    assert not said(result, "AUDIT FAILED")
+    if best := result.best:
+        at_best = gain(best.price, best.period, best.q_bar, slack=1e-5)
+        assert at_best == pytest.approx(best.objective, rel=1e-6)
+    if result.status == "optimal":
+        axes = np.ix_(np.linspace(1, 99, 400), np.geomspace(0.01, 2, 400), [9, 10, 11])
+        rival = max(gain(*point), gain(*axes).max())
+        assert best.objective >= rival - 1e-6 * abs(rival)

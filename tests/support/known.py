@@ -1,0 +1,40 @@
+"""Problems whose optima are known, from brute force on the printed formulas or by hand."""
+
+import json
+from pathlib import Path
+
+import pyomo.environ as pyo
+import pytest
+
+from perishlot import Model, example, optimize
+
+BASE = example("example-1").replace(model="decay-profit")
+NEAR_BEST = BASE.replace(min_q_bar=9, max_q_bar=12)
+FREE, AT_PRICE_70, AT_PRICE_80 = 77.243573, 72.386078, 72.892529
+
+BOWL = Model(
+    name="bowl",
+    sense="minimize",
+    parameters={"target": 3},
+    demand=lambda m: 1 / m.price,
+    objective=lambda m: (
+        m.price + m.q_bar**2 / m.price + pyo.log(m.period / m.target) ** 2 + 72 / m.q_bar
+    ),
+    q_bar_range=(2, 9),
+    closed_form=lambda m: (m.q_bar, m.target),
+)
+
+
+def reference(name):
+    return json.loads((Path(__file__).parents[1] / "reference" / f"{name}.json").read_text())
+
+
+def gives(right, scenario=BASE, **options):
+    result = optimize(scenario, **options)
+    assert result.best, result.status
+    assert result.best.objective == pytest.approx(right, rel=1e-6)
+    return result
+
+
+def said(result, words):
+    return any(words in line for line in (*result.warnings, *result.checks))
