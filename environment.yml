@@ -20,4 +20,4 @@ dependencies:
   - typer>=0.16
   - pip
   - pip:
-      - .
+      - .  # with MAiNGO, where it has a wheel

@@ -13,18 +13,22 @@ from perishlot.solve.nlp import ipopt
 ROWS = 200
 
 
-def script(scenario):
+def solved_by_a_script(model):
     """One start and IPOPT's defaults. Without an executable it too needs the bridge."""
-    objectives = []
-    for q_bar in range(1, ROWS + 1):
-        recording = record(build_model(scenario, q_bar))
-        tape, problem, x = recording.tape, instances(recording), symbols("x", 2)
-        loss = -tape.sign * tape.replay(x, recording.numbers, CASADI)[tape.objective]
-        options = ipopt.QUIET | {"ipopt": ipopt.ESSENTIAL}
-        solver = casadi.nlpsol("script", "ipopt", {"x": column(x), "f": loss}, options)
-        answer = solver(x0=problem.initial, lbx=problem.lower, ubx=problem.upper)
-        objectives.append(-tape.sign * float(answer["f"]))
-    return np.array(objectives)
+    recording = record(model)
+    tape, problem = recording.tape, instances(recording)
+    x = symbols("x", len(tape.variables))
+    values = tape.replay(x, recording.numbers, CASADI)
+    bodies = column([values[constraint.body] for constraint in tape.constraints])
+    nlp = {"x": column(x), "f": -tape.sign * values[tape.objective], "g": bodies}
+    solver = casadi.nlpsol("script", "ipopt", nlp, ipopt.QUIET | {"ipopt": ipopt.ESSENTIAL})
+    limits = {"lbg": problem.constraint_lower, "ubg": problem.constraint_upper}
+    answer = solver(x0=problem.initial, lbx=problem.lower, ubx=problem.upper, **limits)
+    return -tape.sign * float(answer["f"])
+
+
+def script(scenario):
+    return np.array([solved_by_a_script(build_model(scenario, q)) for q in range(1, ROWS + 1)])
 
 
 def sweep(scenario):

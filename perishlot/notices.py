@@ -24,7 +24,9 @@ Code = Literal[
     "range-unexplored",
     "rule-broken",
     "solver-failed",
+    "start-only",
     "table-sampled",
+    "time-limit",
 ]
 
 

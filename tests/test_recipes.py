@@ -64,7 +64,7 @@ def test_recipe_matches_brute_force(name):
     }
     assert result.best.q_bar == max(gains, key=gains.get)
     assert result.best.objective == pytest.approx(max(gains.values()), rel=1e-6)
-    assert result.agree is not False
+    assert (result.status, result.agree) in [("optimal", None), ("optimal", True)]
     assert result.constraints.active.all()
 
 
@@ -86,12 +86,12 @@ def test_shared_van_matches_brute_force_and_scip():
 @pytest.mark.parametrize(
     ("name", "callback"), [("van_capacity", "small_van"), ("carbon_price", "carbon_price")]
 )
-def test_scip_proves_what_ipopt_found(name, callback):
+def test_scip_proves_the_same(name, callback):
     names = run(name)
     local = names["result"]
     scenario = local.scenario.replace(min_q_bar=8, max_q_bar=14)
     proof = optimize(scenario, extend=names[callback], solver="scip_direct")
-    assert (local.status, proof.status) == ("locally_optimal", "optimal")
+    assert (local.status, proof.status) == ("optimal", "optimal")
     assert proof.best.objective == pytest.approx(local.best.objective, rel=1e-6)
 
 

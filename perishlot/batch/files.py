@@ -8,8 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from perishlot.batch.chunk import FAULT, REMARK, Job, solve_chunk
+from perishlot.batch.chunk import solve_chunk
 from perishlot.batch.frames import beside, chunks, for_table
+from perishlot.batch.job import FAULT, REMARK, Job
 from perishlot.batch.workers import Done, Workers
 from perishlot.data.checkpoint import Checkpoint, digest
 from perishlot.data.table_reader import ScenarioTable

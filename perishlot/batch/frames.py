@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from perishlot.batch.chunk import Job, array_groups, solve_chunk
+from perishlot.batch.chunk import groups, solve_chunk
+from perishlot.batch.job import Job
 from perishlot.batch.workers import workers
 from perishlot.errors import InputError, quote
 from perishlot.models.base import Model, SystemModel
@@ -28,7 +29,7 @@ from perishlot.solve.nlp.solvers import solver_named
 
 # Rows in a chunk, by the work they take. Chunks never depend on the number of workers, so every
 # route gives the same digits.
-_BY_CLOSED_FORM, _CROSS_CHECKED, _ONE_BY_ONE = 16_384, 256, 4
+_BY_CLOSED_FORM, _CROSS_CHECKED, _EXTENDED, _ONE_BY_ONE = 16_384, 256, 128, 4
 
 
 def optimize_batch(
@@ -39,6 +40,9 @@ def optimize_batch(
     constraints: Sequence[str] = (),
     extend: Extension | None = None,
     solver: str | None = None,
+    prove: bool = True,
+    time_limit: float | None = None,
+    solver_options: Mapping[str, Any] | None = None,
     jobs: int = 1,
     client: Any = None,
     timings: bool = False,
@@ -54,7 +58,8 @@ def optimize_batch(
             "closed-form" skips that; "nlp" runs alone.
         shared: fields for all rows, such as {"model": "decay-profit"}. They override columns.
         constraints: text constraints for all rows, beside any in a `constraints` column.
-        extend, solver, progress: as for `optimize`.
+        extend, solver, prove, solver_options, progress: as for `optimize`.
+        time_limit: seconds for each row.
         jobs: how many processes to use.
         client: a Dask `Client` to run on.
         timings: add each method's seconds and IPOPT's iterations.
@@ -63,7 +68,15 @@ def optimize_batch(
         raise InputError(f"Expected a pandas DataFrame, but got {quote(frame)}.")
     shared = dict(shared or {})
     own_models = [] if "model" in map(field_named, shared) else _own_models(frame)
-    job = checked_job(method, shared, constraints, solver, timings, own_models)
+    options = Options(
+        method=method,
+        extend=extend,
+        solver=solver,
+        prove=prove,
+        time_limit=time_limit,
+        solver_options=solver_options,
+    )
+    job = checked_job(options, shared, constraints, timings, own_models)
     # An index level named after a field is a column to its author, as after set_index("b").
     own = [n for m in (job.shared.get("model"), *own_models) for n in own_parameters(m)]
     named = (name for name in frame.index.names if isinstance(name, str) and name not in frame)
@@ -78,7 +91,7 @@ def optimize_batch(
         list(columns.positions), axis=1
     )
     models = fields["model"].astype(str).unique() if "model" in fields else ()
-    job = for_table(replace(job, extend=extend), columns, models)
+    job = for_table(job, columns, models)
     parts = []
     with workers(jobs, client=client) as pool:
         started = ((c, pool.submit(solve_chunk, job, fields.iloc[c])) for c in chunks(job, fields))
@@ -97,32 +110,29 @@ def _own_models(frame: pd.DataFrame) -> list[Model]:
 
 
 def checked_job(
-    method: str | None,
+    options: Options,
     shared: Mapping[str, Any],
     constraints: Sequence[str],
-    solver: str | None,
     timings: bool,
     own_models: Sequence[Model] = (),
 ) -> Job:
     """Refuse bad options at once, not row by row."""
-    Options(method=method)
-    if solver:
-        solver_named(solver)
+    if options.solver or options.solver_options:
+        solver_named(options.solver, options.started())
     texts = [constraints] if isinstance(constraints, str) else list(constraints)
     fields = checked_fields(shared, texts, own_models)
     return Job(
-        method=method,
+        options=options,
         constraints=fields.pop("constraints"),
         shared=fields,
-        solver=solver,
         timings=timings,
     )
 
 
 def for_table(job: Job, columns: Columns, model_names: Iterable[Any]) -> Job:
     shared = model_named(str(job.shared.get("model")))
-    options = {name: getattr(job, name) for name in ("method", "constraints", "extend", "solver")}
-    refuse_options(shared, **options)
+    options = {name: value for name, value in job.keywords.items() if name != "prove"}
+    refuse_options(shared, constraints=job.constraints, **options)
     models = [shared, *(model_named(str(name)) for name in model_names)]
     return replace(
         job,
@@ -135,9 +145,11 @@ def for_table(job: Job, columns: Columns, model_names: Iterable[Any]) -> Job:
 def chunks(job: Job, fields: pd.DataFrame) -> Iterator[slice]:
     """Runs of rows that take about equally long. An empty table has one, which is empty."""
     work = np.full(len(fields), 1 / _ONE_BY_ONE)
-    if not job.solver:
-        for _, rows in array_groups(job, fields):
-            work[rows] = 1 / (_BY_CLOSED_FORM if job.method == "closed-form" else _CROSS_CHECKED)
+    for _, rows, is_extended in () if job.options.solver else groups(job, fields):
+        if not is_extended:
+            work[rows] = 1 / (_CROSS_CHECKED if job.options.cross_checks else _BY_CLOSED_FORM)
+        elif len(rows) > _ONE_BY_ONE:
+            work[rows] = 1 / _EXTENDED
     starts = np.flatnonzero(np.diff(np.floor(np.cumsum(work) - work))) + 1
     return (slice(*ends) for ends in pairwise([0, *starts.tolist(), len(fields)]))
 

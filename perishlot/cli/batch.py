@@ -21,6 +21,9 @@ def batch(
     constraints: options.Constraints = None,
     method: options.Method = None,
     solver: options.Solver = None,
+    no_prove: options.NoProve = False,
+    time_limit: options.TimeLimit = None,
+    solver_options: options.SolverOptions = None,
     jobs: Annotated[int, Option(metavar="N", help="Processes to use.")] = 1,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
     resume: Annotated[bool, Option("--resume", help="Finish an interrupted run.")] = False,
@@ -41,11 +44,15 @@ def batch(
     from perishlot.data.table_formats import table_format
     from perishlot.data.table_reader import ScenarioTable
     from perishlot.report.batch_view import document
+    from perishlot.solve.core.options import Options
 
     options.check_outputs(out, None, source)
-    job = checked_job(method, options.changes(model, settings), constraints or (), solver, timings)
+    keywords = options.solving(method, solver, no_prove, time_limit, solver_options)
+    job = checked_job(
+        Options(**keywords), options.changes(model, settings), constraints or (), timings
+    )
     own_model = {"model": digest(Path(model))} if model and model.endswith(".py") else {}
-    choices = {
+    choices: dict[str, object] = {
         "shared": dict(job.shared) | own_model,
         "constraints": job.constraints,
         "method": method,
@@ -54,6 +61,9 @@ def batch(
         "decimal": decimal,
         "encoding": encoding,
     }
+    # Named only where given, so that a checkpoint from before these options still matches.
+    newer = {"no_prove": no_prove, "time_limit": time_limit, "solver_options": solver_options}
+    choices |= {name: value for name, value in newer.items() if value}
     try:
         with progress_bar() as progress, workers(jobs, scheduler) as pool:
             table = ScenarioTable(

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -40,6 +41,14 @@ Solver = Annotated[
     str | None,
     Option("--solver", metavar="NAME", help="A Pyomo solver, in place of the bundled IPOPT."),
 ]
+NoProve = Annotated[bool, Option("--no-prove", help="Skip the global proof.")]
+TimeLimit = Annotated[
+    float | None, Option("--time-limit", metavar="SECONDS", help="For each whole solve.")
+]
+SolverOptions = Annotated[
+    list[str] | None,
+    Option("--solver-option", metavar="NAME=VALUE", help="Such as max_iter=50. Repeatable."),
+]
 Out = Annotated[
     Path | None,
     Option(
@@ -64,6 +73,31 @@ def changes(model: str | None, settings: list[str] | None) -> dict[str, Any]:
             raise InputError(f"--set {quote(setting)}: write it as field=value, such as B=0.2.")
         fields = overridden(fields, {name: None if value.lower() in ("", "none") else value})
     return overridden(fields, chosen)
+
+
+def solving(
+    method: str | None,
+    solver: str | None,
+    no_prove: bool,
+    time_limit: float | None,
+    solver_options: list[str] | None,
+) -> dict[str, Any]:
+    """As keywords for `optimize`."""
+    given = {}
+    for option in solver_options or ():
+        name, equals, value = (part.strip() for part in option.partition("="))
+        if not equals:
+            raise InputError(f"--solver-option {quote(option)}: write it as name=value.")
+        given[name] = _typed(value)
+    keywords = {"method": method, "solver": solver, "prove": not no_prove}
+    return keywords | {"time_limit": time_limit, "solver_options": given or None}
+
+
+def _typed(text: str) -> float | str:
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return {"true": True, "false": False}.get(text.lower(), text)
 
 
 def scenario(

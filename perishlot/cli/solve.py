@@ -1,11 +1,15 @@
 """`perishlot solve` and `perishlot example`."""
 
-from typing import Annotated, Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, TextIO
 
 import typer
 
 from perishlot.cli import options
 from perishlot.cli.console import present, progress_bar
+from perishlot.data.output import check_destination, replacing
 
 
 def solve(
@@ -15,6 +19,12 @@ def solve(
     constraints: options.Constraints = None,
     method: options.Method = None,
     solver: options.Solver = None,
+    no_prove: options.NoProve = False,
+    time_limit: options.TimeLimit = None,
+    solver_options: options.SolverOptions = None,
+    solver_log: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the solvers' own output.")
+    ] = None,
     nlp_rows: Annotated[
         str | None,
         typer.Option(metavar="N|all", help="Values of q_bar to run the NLP on (default 200)."),
@@ -40,8 +50,9 @@ def solve(
 
         as_exact(scenario)  # to refuse it before the work, not after
     rows: Any = int(nlp_rows) if nlp_rows and nlp_rows.isdecimal() else nlp_rows
-    with progress_bar() as progress:
-        result = optimize(scenario, method, solver=solver, nlp_rows=rows, progress=progress)
+    keywords = options.solving(method, solver, no_prove, time_limit, solver_options)
+    with progress_bar() as progress, _log_file(solver_log, source) as log:
+        result = optimize(scenario, **keywords, solver_log=log, nlp_rows=rows, progress=progress)
         lost = regret(result, progress=progress) if with_regret and result.best else None
     if out:
         write_table(out, [result.table])
@@ -49,6 +60,16 @@ def solve(
     extra = {"regret": lost and lost.to_dict()} if with_regret else {}
     present(shown, result.to_dict() | extra if as_json else None, report)
     raise typer.Exit(0 if shown.is_good else 1)
+
+
+@contextmanager
+def _log_file(path: Path | None, source: str) -> Iterator[TextIO | None]:
+    if path is None:
+        yield None
+        return
+    check_destination(path, source)
+    with replacing(path) as draft, draft.open("w", encoding="utf-8") as log:
+        yield log
 
 
 def example(

@@ -25,6 +25,9 @@ def sensitivity(
     hold_q_bar: Annotated[bool, Option("--hold-q-bar", help="Keep the base's lot size.")] = False,
     method: options.Method = None,
     solver: options.Solver = None,
+    no_prove: options.NoProve = False,
+    time_limit: options.TimeLimit = None,
+    solver_options: options.SolverOptions = None,
     out: options.Out = None,
     report: options.Report = None,
     as_json: options.Json = False,
@@ -42,10 +45,9 @@ def sensitivity(
     from perishlot.solve.core.result import plain
     from perishlot.studies.sensitivity import study
 
+    keywords = options.solving(method, solver, no_prove, time_limit, solver_options)
     with progress_bar() as progress:
-        done = study(
-            scenario, parameters, fractions, hold_q_bar, progress, method=method, solver=solver
-        )
+        done = study(scenario, parameters, fractions, hold_q_bar, progress, **keywords)
     if out and done.base.best:
         write_table(out, [done.table])
     kept = ("status", "model", "best", "warnings", "warning_codes", "solver")

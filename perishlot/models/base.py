@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 import numpy as np
 
 from perishlot.errors import InputError
-from perishlot.models.fields import PARAMETERS
+from perishlot.models.fields import PARAMETERS, TEXT_FIELDS
 from perishlot.models.values import Array, Values
 from perishlot.notices import Notice
 
@@ -56,7 +56,7 @@ class Model:
         whole = len(ends) == 2 and all(isinstance(end, Integral) for end in ends)
         if not (whole and 1 <= ends[0] <= ends[1]):
             faults.append("q_bar_range must be (first, last), whole numbers from 1 up.")
-        taken = {*DECISIONS, *PARAMETERS}
+        taken = {*DECISIONS, *PARAMETERS, *TEXT_FIELDS}
         for name in (*self.parameters, *self.terms):
             if name in taken or not name.isidentifier():
                 faults.append(f"{name!r} is taken or is no Python name. Rename it.")

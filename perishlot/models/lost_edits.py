@@ -3,12 +3,14 @@
 import inspect
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.core as pyo
 from pyomo.core.base.component import ActiveComponent, ComponentBase
-from pyomo.core.expr import RelationalExpression
+from pyomo.core.base.param import ParamData
+from pyomo.core.expr import NumericExpression, RelationalExpression
 
 from perishlot.errors import InputError
 from perishlot.models.fields import field_named
@@ -48,6 +50,7 @@ def refuse_lost_edits(
         *_of_the_return_value(model, returned),
         *_of_loose_parts(model, activity),
         *_of_bundled_parts(model, before, activity, in_use),
+        *_of_idle_attributes(model, before, activity, in_use),
         *_of_field_names(model, before, activity, in_use),
         *(
             f"Discretising rebuilt {name} and undid the change that extend made to it. Discretise "
@@ -90,12 +93,45 @@ def _leaves(value: object, depth: int = 4) -> Iterator[object]:
         yield value
 
 
+def _is_a_row(value: object) -> bool:
+    """Pyomo's short form of a constraint: (lower, body, upper), or (body, value)."""
+    if not isinstance(value, tuple) or len(value) not in (2, 3):
+        return False
+    bodies = [part for part in value if part is not None and not isinstance(part, Real)]
+    is_bounded = any(isinstance(part, Real) for part in value)
+    return is_bounded and len(bodies) == 1 and hasattr(bodies[0], "is_potentially_variable")
+
+
+def _of_idle_attributes(
+    model: pyo.ConcreteModel, before: Snapshot, activity: Activity, in_use: set[int]
+) -> Iterator[str]:
+    """What is stored on the model, but is no component, and is never looked at again."""
+    for name, value in list(vars(model).items()):
+        if name in {*before.attributes, *activity.attributes_read} or name.startswith("_"):
+            continue
+        is_kernel = type(value).__module__.startswith("pyomo.core.kernel")
+        if (
+            is_kernel
+            or _is_a_row(value)
+            or inspect.isfunction(value)
+            or isinstance(value, Iterator)
+        ):
+            yield f"extend set m.{name}, which is no component of the model. {_ATTACH}"
+        elif isinstance(value, NumericExpression) and id(value) not in in_use:
+            yield (
+                f"extend set m.{name} to an expression that nothing uses. Put it in "
+                "m.objective.expr or a pyo.Constraint, or keep it as a pyo.Expression."
+            )
+
+
 def _of_the_return_value(model: pyo.ConcreteModel, returned: object) -> Iterator[str]:
     if inspect.iscoroutine(returned):
         returned.close()
     names_fields = isinstance(returned, Mapping) and any(field_named(str(k)) for k in returned)
     if names_fields or isinstance(returned, Scenario):
         yield "extend returned fields, which are not read. Set them with scenario.replace(...)."
+    if any(map(_is_a_row, [returned, *(returned if isinstance(returned, list) else ())])):
+        yield _NOT_ADDED
     for each in _leaves(returned):
         if isinstance(each, Iterator) or inspect.isawaitable(each) or inspect.isasyncgen(each):
             yield f"extend yields or awaits, so its code never ran. For a constraint: {_ATTACH}"
@@ -167,7 +203,7 @@ def _of_field_names(
         if name in before.attributes or name.startswith("_") or not field:
             continue
         if isinstance(value, ComponentBase):
-            is_lost = value.ctype is pyo.Param and name not in activity.attributes_read
+            is_lost = isinstance(value, ParamData) and name not in activity.parameters_read
         else:
             is_lost = name not in activity.attributes_read
         if is_lost and id(value) not in in_use:

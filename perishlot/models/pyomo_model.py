@@ -1,18 +1,24 @@
 """A scenario and a lot size as a plain Pyomo model."""
 
+from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
 import pyomo.core as pyo
-from pyomo.core.expr.numeric_expr import NPV_MinExpression
+from pyomo.core.expr.numeric_expr import (
+    MaxExpression,
+    MinExpression,
+    NPV_MaxExpression,
+    NPV_MinExpression,
+)
 
 from perishlot.errors import InputError, quote
 from perishlot.models.base import DECISIONS, AnalyticModel, Formula
 from perishlot.models.fields import PARAMETERS
 from perishlot.models.scenario import Scenario, model_of, values_of
-from perishlot.models.text_constraints import FUNCTIONS, Comparison, parse
+from perishlot.models.text_constraints import SIGNS, Comparison, parse
 
-_STRICT = 1e-9  # of the two sides: well above rounding, and far below one unit of a lot
+_STRICT = 1e-8  # of the two sides: above what solvers forgive, and far below one unit of a lot
 
 
 def build_model(scenario: Scenario, q_bar: int) -> pyo.ConcreteModel:
@@ -33,6 +39,8 @@ def declare(scenario: Scenario, q_bar: int) -> pyo.ConcreteModel:
     """The parameters and variables."""
     model, values = model_of(scenario), values_of(scenario)
     block = pyo.ConcreteModel(name=model.name)
+    for name in (name for name in (*model.parameters, *model.terms) if hasattr(block, name)):
+        raise InputError(f"model {model.name}: Pyomo keeps the name {name} for itself. Rename it.")
     # A model of the user's own gets no silent zero for a parameter that was left out.
     bundled = isinstance(model, AnalyticModel)
     given = [name for name in PARAMETERS if bundled or getattr(scenario, name) is not None]
@@ -89,16 +97,46 @@ def add_text_constraints(block: pyo.ConcreteModel, scenario: Scenario) -> None:
     names = {name: block.component(name) for name in known if block.component(name) is not None}
     for objective in block.component_data_objects(pyo.Objective, active=True):
         names["objective"] = objective.expr
-    functions = {name: getattr(pyo, name) for name in FUNCTIONS}
     relations = {}
     for text in scenario.constraints:
-        comparisons = parse(text, names, functions)
+        comparisons = parse(text, names, _FUNCTIONS)
         for part, comparison in enumerate(comparisons, 1):
             label = text if len(comparisons) == 1 else f"{text} (part {part})"
             relations[label] = _relation(comparison, text)
     block.text_constraints = pyo.Constraint(list(relations))  # a rule would not pickle
     for label, relation in relations.items():
         block.text_constraints[label] = relation
+
+
+def _if(condition: list[Comparison], first: Any, second: Any) -> Any:
+    for left, relation, right in reversed(condition):
+        first = pyo.Expr_if(SIGNS[relation](left, right), first, second)
+    return first
+
+
+def _extreme(of_variables: type, of_numbers: type) -> Callable[..., Any]:
+    def node(*parts: Any) -> Any:
+        return (of_variables if any(map(pyo.is_potentially_variable, parts)) else of_numbers)(parts)
+
+    return node
+
+
+_FUNCTIONS = {
+    **{name: getattr(pyo, name) for name in ("exp", "log", "sqrt", "ceil", "floor")},
+    "abs": abs,
+    "min": _extreme(MinExpression, NPV_MinExpression),
+    "max": _extreme(MaxExpression, NPV_MaxExpression),
+    "Expr_if": _if,
+}
+
+
+def _is_discrete(expression: Any) -> bool:
+    """Whether it can take only separate values, as Q̄ and ceil(...) do."""
+    if not hasattr(expression, "is_expression_type"):
+        return True
+    if not expression.is_expression_type():
+        return expression.is_fixed() or not expression.is_continuous()
+    return expression.getname() in ("ceil", "floor") or all(map(_is_discrete, expression.args))
 
 
 def _relation(comparison: Comparison, text: str) -> Any:
@@ -116,8 +154,8 @@ def _relation(comparison: Comparison, text: str) -> Any:
         raise InputError(message) from None
     except (ArithmeticError, ValueError, TypeError):
         pass  # undefined at the starting point, which says nothing of the others
-    if relation in ("<", ">") and pyo.is_fixed(difference):
-        # Strictness matters for Q̄, a whole number. For a price or a period it cannot.
+    if relation in ("<", ">") and _is_discrete(difference):
+        # Strictness matters for whole numbers. For a price or a period it cannot.
         margin = _STRICT * (1 + abs(left) + abs(right))
         return difference + margin <= 0 if relation == "<" else difference - margin >= 0
     body, bound = (left, right) if isinstance(right, float) else (difference, 0.0)

@@ -73,7 +73,7 @@ def ignored_fields(model: Model, values: Values) -> Flagged[Notice]:
 def refuse_options(model: Model | None, **options: object) -> None:
     """A model with its own search takes none of the options of the two methods."""
     if isinstance(model, SystemModel):
-        given = [name for name, value in options.items() if value not in (None, ())]
+        given = [name for name, value in options.items() if value not in (None, (), {})]
         if given:
             raise InputError(
                 f"The model {model.name} {NOT_AN_NLP}, so it cannot take {' or '.join(given)}. "

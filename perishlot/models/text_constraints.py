@@ -5,7 +5,7 @@ import math
 import operator
 import re
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -15,7 +15,16 @@ from perishlot.models.fields import PARAMETERS, SYMBOLS
 
 MAX_CHARACTERS = 2000
 MAX_LEVELS = 50
-FUNCTIONS = ("exp", "log", "sqrt")
+MAX_CONSTRAINTS = MAX_VARIABLES = 500  # of a model that is solved for many lot sizes
+_ON_NUMBERS: dict[str, Callable[..., float]] = {
+    **{name: getattr(math, name) for name in ("exp", "log", "sqrt")},
+    "abs": abs,
+    "ceil": lambda x: float(math.ceil(x)),
+    "floor": lambda x: float(math.floor(x)),
+    "min": min,
+    "max": max,
+}
+FUNCTIONS = (*_ON_NUMBERS, "Expr_if")
 ALIASES = SYMBOLS | {"p": "price", "T": "period", "Q": "order_quantity"}
 
 _OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
@@ -26,8 +35,17 @@ _OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
     ast.Pow: operator.pow,
 }
 _RELATIONS = {ast.LtE: "<=", ast.GtE: ">=", ast.Eq: "==", ast.Lt: "<", ast.Gt: ">"}
+SIGNS = {
+    "<=": operator.le,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "<": operator.lt,
+    ">": operator.gt,
+}
 _TYPOGRAPHY = str.maketrans({"≤": "<=", "≥": ">=", "^": "**", "×": "*", "·": "*", "−": "-"})
-_GRAMMAR = "Use numbers, the model's names, + - * / ^, exp, log, sqrt, and <=, >= or ==."
+_GRAMMAR = (
+    "Use numbers, the model's names, + - * / ^, <=, >= or ==, and " + ", ".join(FUNCTIONS) + "."
+)
 
 
 class Comparison(NamedTuple):
@@ -48,30 +66,31 @@ class _Unknown:
     __truediv__ = __rtruediv__ = __pow__ = __rpow__ = _absorb
 
 
-def constraint_faults(texts: Iterable[str], model: Model) -> Iterator[str]:
+def constraint_faults(texts: Sequence[str], model: Model) -> Iterator[str]:
+    if len(texts) > MAX_CONSTRAINTS:
+        yield f"There are {len(texts):,} constraints, but at most {MAX_CONSTRAINTS}. Drop some."
+        return
     known = (*DECISIONS, *model.terms, *model.parameters, *PARAMETERS)
     for text in texts:
         try:
-            parse(text, dict.fromkeys(known, _Unknown()), dict.fromkeys(FUNCTIONS, lambda x: x))
+            parse(
+                text,
+                dict.fromkeys(known, _Unknown()),
+                dict.fromkeys(FUNCTIONS, lambda *_: _Unknown()),
+            )
         except InputError as error:
             yield from error.faults
 
 
 def parse(
-    text: str, names: Mapping[str, Any], functions: Mapping[str, Callable[[Any], Any]]
+    text: str, names: Mapping[str, Any], functions: Mapping[str, Callable[..., Any]]
 ) -> list[Comparison]:
     """The comparisons in `text`, built from these names and functions. A chain gives several."""
     try:
         tree = _syntax_tree(text)
-        if not isinstance(tree, ast.Compare) or any(type(o) not in _RELATIONS for o in tree.ops):
-            raise InputError(f"it must be one comparison, such as period <= 1. {_GRAMMAR}")
-        builder = _Builder(names, functions)
-        sides = [builder.build(side, 1) for side in (tree.left, *tree.comparators)]
-        if all(isinstance(side, float) for side in sides):
-            raise InputError("it compares only numbers. Use one of the model's names.")
+        return _Builder(names, functions).comparisons(tree, 1, "it")
     except InputError as error:
         raise error.within(f"constraint {quote(text)}") from None
-    return [Comparison(sides[i], _RELATIONS[type(o)], sides[i + 1]) for i, o in enumerate(tree.ops)]
 
 
 def _syntax_tree(text: str) -> ast.expr:
@@ -99,7 +118,16 @@ class _Builder(NamedTuple):
     """Turns a syntax tree into arithmetic on the allowed names."""
 
     names: Mapping[str, Any]
-    functions: Mapping[str, Callable[[Any], Any]]
+    functions: Mapping[str, Callable[..., Any]]
+
+    def comparisons(self, node: ast.expr, level: int, what: str) -> list[Comparison]:
+        if not isinstance(node, ast.Compare) or any(type(o) not in _RELATIONS for o in node.ops):
+            raise InputError(f"{what} must be one comparison, such as period <= 1. {_GRAMMAR}")
+        sides = [self.build(side, level) for side in (node.left, *node.comparators)]
+        if all(isinstance(side, float) for side in sides):
+            raise InputError(f"{what} compares only numbers. Use one of the model's names.")
+        relations = (_RELATIONS[type(sign)] for sign in node.ops)
+        return list(map(Comparison, sides, relations, sides[1:]))
 
     def build(self, node: ast.expr, level: int) -> Any:
         _check_level(level)
@@ -116,13 +144,24 @@ class _Builder(NamedTuple):
                 return -value if isinstance(sign, ast.USub) else value
             case ast.BinOp(op=op) if type(op) in _OPERATORS:
                 return self._chain(node, level)
-            case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]):
-                if name not in FUNCTIONS:
-                    raise InputError(f"{name} is not a function here. {suggest(name, FUNCTIONS)}")
-                value = self.build(argument, level + 1)
-                plain = isinstance(value, float)
-                return _computed(getattr(math, name) if plain else self.functions[name], value)
+            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+                return self._call(name, arguments, level + 1)
+            case ast.IfExp(test=condition, body=first, orelse=second):
+                return self._call("Expr_if", [condition, first, second], level + 1)
         raise InputError(f"part of it is not allowed. {_GRAMMAR}")
+
+    def _call(self, name: str, arguments: list[ast.expr], level: int) -> Any:
+        if name not in FUNCTIONS:
+            raise InputError(f"{name} is not allowed as a function. {suggest(name, FUNCTIONS)}")
+        needed = {"Expr_if": 3, "min": max(len(arguments), 2), "max": max(len(arguments), 2)}
+        if len(arguments) != needed.get(name, 1):
+            raise InputError(f"{name} takes {needed.get(name, 1)} argument(s). Give it those.")
+        if name == "Expr_if":
+            condition = self.comparisons(arguments[0], level, "a condition")
+            return self.functions[name](condition, *(self.build(a, level) for a in arguments[1:]))
+        values = [self.build(argument, level) for argument in arguments]
+        is_plain = all(isinstance(value, float) for value in values)
+        return _computed(_ON_NUMBERS[name] if is_plain else self.functions[name], *values)
 
     def _chain(self, node: ast.expr, level: int) -> Any:
         """a + b + c + … is one level to its author, though Python nests it."""

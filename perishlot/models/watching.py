@@ -4,14 +4,17 @@ Pyomo has no hooks for this, so a few of its attributes are wrapped for the dura
 only in the context that asked, and otherwise behave as before.
 """
 
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from types import FrameType
 from typing import Any
 
 import pyomo.core as pyo
+from pyomo.common.numeric_types import RegisterNumericType
 from pyomo.core.base.component import Component
 from pyomo.core.base.objective import ScalarObjective
 from pyomo.core.base.param import ParamData
@@ -23,16 +26,48 @@ Probe = Callable[[Any], float]
 
 @dataclass
 class Activity:
-    """What the code did."""
+    """What the code did to `model`, or to a copy of it."""
 
     probe: Probe | None = None
+    model: Any = None
     parameters_read: set[str] = field(default_factory=set)
+    parameters_set: set[str] = field(default_factory=set)
     variables_read: set[str] = field(default_factory=set)
+    compares_variables: bool = False  # seen only under a probe
+    reads_other_models: bool = False
     attributes_read: set[str] = field(default_factory=set)
     components_made: list[Any] = field(default_factory=list)
     objectives_reset: list[str] = field(default_factory=list)
     copies: list[pyo.ConcreteModel] = field(default_factory=list)
 
+    def owns(self, component: Any) -> bool:
+        return any(component.model() is each for each in (self.model, *self.copies))
+
+
+class _Probed(float):
+    """A variable's value, or a number computed from it, that notes when it is compared."""
+
+    __hash__ = float.__hash__
+
+
+def _passing_on(name: str) -> Callable[..., Any]:
+    def operation(*operands: Any) -> Any:
+        result = getattr(float, name)(*operands)
+        activity = _CURRENT.get()
+        if isinstance(result, bool) and activity and not _is_pyomos(sys._getframe(1)):
+            activity.compares_variables = True
+        return _Probed(result) if isinstance(result, float) else result
+
+    return operation
+
+
+def _is_pyomos(frame: FrameType) -> bool:
+    return str(frame.f_globals.get("__name__")).startswith("pyomo.")
+
+
+RegisterNumericType(_Probed)
+for _name in "add radd sub rsub mul rmul truediv rtruediv pow rpow neg abs lt le gt ge".split():  # noqa: SIM905
+    setattr(_Probed, f"__{_name}__", _passing_on(f"__{_name}__"))
 
 _CURRENT: ContextVar[Activity | None] = ContextVar("activity", default=None)
 _PATCHING = threading.RLock()
@@ -63,7 +98,7 @@ def _wrapped(owner: type, name: str, wrap: Callable[[Any], Any]) -> Iterator[Non
 
 def _parameter_value(slot: Any) -> property:
     def read(parameter: Any) -> Any:
-        if activity := _CURRENT.get():
+        if (activity := _CURRENT.get()) and activity.owns(parameter):
             activity.parameters_read.add(parameter.parent_component().local_name)
         return slot.__get__(parameter)
 
@@ -75,8 +110,13 @@ def _variable_value(slot: Any) -> property:
         value, activity = slot.__get__(variable), _CURRENT.get()
         if activity is None or value is None or getattr(variable, "_fixed", True):
             return value
+        # A copy that has been solved holds an answer, not our start.
+        original = activity.model.find_component(variable) if activity.owns(variable) else None
+        if original is None or slot.__get__(original) != value:
+            activity.reads_other_models = True
+            return value
         activity.variables_read.add(variable.name)
-        return activity.probe(variable) if activity.probe else value
+        return _Probed(activity.probe(variable)) if activity.probe else value
 
     return property(read, slot.__set__)
 
@@ -122,9 +162,20 @@ def _assignment(method: Any) -> Any:
     def assign(parameter: Any, value: Any, *rest: Any, **options: Any) -> Any:
         # An expression is evaluated on the way in, which does use all that it holds.
         number = pyo.value(value) if hasattr(value, "is_expression_type") else value
+        if (activity := _CURRENT.get()) and parameter.model() is activity.model:
+            activity.parameters_set.add(parameter.parent_component().local_name)
         return _unwatched(method)(parameter, number, *rest, **options)
 
     return assign
+
+
+def _note_component(activity: Activity, component: Any, *_: Any) -> None:
+    """Pyomo's transformations make and drop components of their own."""
+    frame = sys._getframe(2)
+    while frame.f_back and frame.f_code.co_name == "__init__" and _is_pyomos(frame):
+        frame = frame.f_back
+    if not _is_pyomos(frame):
+        activity.components_made.append(component)
 
 
 def _note_reset(activity: Activity, objective: Any) -> None:
@@ -139,7 +190,7 @@ _WRAPPERS = (
     (ParamData, "_value", _parameter_value),
     (ParamData, "set_value", _assignment),
     (VarData, "_value", _variable_value),
-    (Component, "__init__", _calls(lambda seen, made, *_: seen.components_made.append(made))),
+    (Component, "__init__", _calls(_note_component)),
     (pyo.ConcreteModel, "__getattribute__", _calls(lambda s, _, n: s.attributes_read.add(n))),
     (pyo.ConcreteModel, "__deepcopy__", _copy),
     (ScalarObjective, "clear", _calls(_note_reset)),

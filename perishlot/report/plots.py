@@ -8,6 +8,7 @@ import pandas as pd
 from perishlot.errors import InputError
 from perishlot.report.text import objective_name, printable
 from perishlot.solve.core.result import Result
+from perishlot.solve.core.tolerances import AGREEMENT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,6 +25,7 @@ STAR: dict[str, Any] = {
     "zorder": 5,
 }
 _LABEL_LENGTH = 24
+_NO_GAP = 1e-17  # 0 has no logarithm
 
 
 def axes_or_new(ax: "Axes | None") -> "Axes":
@@ -58,8 +60,22 @@ def _name_rows(ax: "Axes", names: list[str]) -> None:
     ax.spines[["top", "right"]].set_visible(False)
 
 
+def checked_gaps(table: pd.DataFrame) -> pd.Series:
+    """Where a constraint binds, the methods solve different problems, and their gap is no check."""
+    return table.gap.where(table.agree.notna())
+
+
+def _panel_below(ax: "Axes") -> "Axes":
+    place = ax.get_subplotspec()
+    if place is None:
+        return ax.inset_axes((0, -0.35, 1, 0.25), sharex=ax)
+    rows = place.subgridspec(2, 1, height_ratios=(4, 1))
+    ax.set_subplotspec(rows[0])
+    return ax.figure.add_subplot(rows[1], sharex=ax)
+
+
 def plot_objective(result: Result, ax: "Axes | None" = None) -> "Axes":
-    """The objective against Q̄ by each method, with their relative gap on a second axis."""
+    """The objective against Q̄ by each method, and below it the gap where they are compared."""
     from matplotlib.ticker import MaxNLocator
 
     ax, table, handles = axes_or_new(ax), result.table, []
@@ -78,15 +94,17 @@ def plot_objective(result: Result, ax: "Axes | None" = None) -> "Axes":
         )
     if result.best:
         handles += ax.plot(result.best.q_bar, result.best.objective, label="best", **STAR)
-    if table.gap.notna().any():
-        right = ax.twinx()
-        gap = np.maximum(table.gap, 1e-17)  # 0 has no logarithm
-        handles += right.semilogy(table.q_bar, gap, "+", color=GREY, ms=4, mew=0.7, label="gap")
-        right.set_ylim(1e-18, 10)
-        right.set_ylabel("relative gap", color=GREY)
-        right.tick_params(axis="y", colors=GREY)
+    lowest = ax
+    if (gaps := checked_gaps(table)).notna().any():
+        lowest = _panel_below(ax)
+        gaps = np.maximum(gaps, _NO_GAP)
+        lowest.semilogy(table.q_bar, gaps, "+", color=GREY, ms=4, mew=0.7, label="gap")
+        lowest.axhline(AGREEMENT, color=GREEN, linewidth=0.8, linestyle="--")
+        lowest.set(ylim=(_NO_GAP / 100, 10), yticks=[1e-14, AGREEMENT, 1], ylabel="gap")
+        ax.tick_params(labelbottom=False)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    ax.set(xlabel="q_bar (lot size + 1)", ylabel=objective_label(result))
+    ax.set_ylabel(objective_label(result))
+    lowest.set_xlabel("q_bar (lot size + 1)")
     legend_above(ax, handles)
     return ax
 

@@ -10,7 +10,7 @@ import pandas as pd
 from perishlot.models.scenario import Scenario, model_of, parameters_of
 from perishlot.report.contours import plot_contours
 from perishlot.report.document import Bullets, Document, Pairs, Plot, Section, Table
-from perishlot.report.plots import objective_label, plot_breakdown, plot_objective
+from perishlot.report.plots import checked_gaps, objective_label, plot_breakdown, plot_objective
 from perishlot.report.text import cell
 from perishlot.solve.core.result import Result
 
@@ -104,7 +104,7 @@ def _sections(result: Result) -> Iterator[Section]:
         words = "Constraints" if cost is None else f"Constraints (they cost {cell(cost)} in all)"
         yield Table(words, result.constraints.to_dict("list"), words=["constraint"])
     if result.best:
-        yield Plot("The objective by lot size", partial(plot_objective, result))
+        yield Plot("The objective by lot size", partial(plot_objective, result), height=4.2)
     if result.objective_map:
         yield Plot("The objective by price and period", partial(plot_contours, result))
     if result.breakdown:
@@ -116,13 +116,18 @@ def _sections(result: Result) -> Iterator[Section]:
 
 def _by_q_bar(result: Result, best: int) -> Table:
     shown = short_table(result)
+    is_held_back = shown.agree.isna() & shown.gap.notna() & (len(result.constraints) > 0)
+    distances = abs(shown.closed_form_objective - shown.objective).where(is_held_back)
     columns: dict[str, Any] = {
         "q_bar": [f"{'*' if q_bar == best else ''}{q_bar}" for q_bar in shown.q_bar],
         "price": shown.price.tolist(),
         "period": [cell(period, 5) for period in shown.period],
         "objective": shown.objective.tolist(),
         "max_dispatches": shown.get("max_dispatches", shown.gap * np.nan).tolist(),
-        "gap": [cell(gap, 1) for gap in shown.gap],
+        "below\nbound" if result.sense == "maximize" else "above\nbound": [
+            cell(distance, 3) for distance in distances
+        ],
+        "gap": [cell(gap, 1) for gap in checked_gaps(shown)],
         "agree": shown.agree.tolist(),
         "hessian": shown.hessian.tolist(),
         "test": shown.paper_test.tolist(),

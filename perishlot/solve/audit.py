@@ -11,17 +11,20 @@ from typing import Any, NamedTuple
 
 import pyomo.core as pyo
 from pyomo.core.expr import (
+    AbsExpression,
     DivisionExpression,
     Expr_ifExpression,
     NegationExpression,
+    PowExpression,
     ProductExpression,
     SumExpression,
 )
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
 from perishlot.notices import Notice
 from perishlot.solve.core.result import Result
 from perishlot.solve.core.status import STATUS_NAMES, Status
-from perishlot.solve.core.tolerances import AUDIT, ROUNDING
+from perishlot.solve.core.tolerances import AUDIT, CLEAR_OF_ZERO, ROUNDING
 
 _UNDEFINED = (ArithmeticError, ValueError, TypeError)
 _NUDGE = 4 * ROUNDING  # the last digits of a price
@@ -105,7 +108,7 @@ def _constraint_faults(constraint: Any, variables: list[Any]) -> Iterator[str]:
 
 def _value(expression: Any) -> float:
     try:
-        return float(pyo.value(expression))
+        return float(expression() if callable(expression) else expression)  # pyo.value would log
     except _UNDEFINED:
         pass
     # Pyomo computes both branches of a condition, though only the chosen one has to be defined.
@@ -124,9 +127,17 @@ def _size(node: Any) -> float:
         return sum(map(_size, node.args))
     if isinstance(node, ProductExpression):
         left, right = node.args
-        return max(_size(left) * abs(_value(right)), abs(_value(left)) * _size(right))
+        a, b = _size(left), _size(right)
+        return max(a * abs(_value(right)), abs(_value(left)) * b, CLEAR_OF_ZERO * a * b)
     if isinstance(node, DivisionExpression):
         return _size(node.args[0]) / (abs(_value(node.args[1])) or math.nan)
+    if isinstance(node, PowExpression) and _value(node.args[1]) >= 1:
+        base, base_size = abs(_value(node.args[0])), _size(node.args[0])
+        return max(base, CLEAR_OF_ZERO * base_size) ** (_value(node.args[1]) - 1) * base_size
+    if isinstance(node, Expr_ifExpression):
+        return _size(node.args[1 if _value(node.args[0]) else 2])
+    if isinstance(node, MinExpression | MaxExpression | AbsExpression):
+        return max(map(_size, node.args))
     size = abs(_value(node))
     if hasattr(node, "is_continuous") and node.is_continuous() and size < AUDIT:
         return 1.0 if None in node.bounds else min(node.ub - node.lb, 1.0)

@@ -1,8 +1,9 @@
 """`optimize`: the steps from a scenario to a result."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from time import perf_counter
-from typing import Literal
+from typing import Any, Literal, TextIO
 
 from perishlot.models.base import SystemModel
 from perishlot.models.registry import refuse_options
@@ -25,6 +26,10 @@ def optimize(
     extend: Extension | None = None,
     solver: str | None = None,
     nlp_rows: int | Literal["all"] | None = None,
+    prove: bool = True,
+    time_limit: float | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    solver_log: TextIO | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Find the best price p, dispatch period T and lot size Q̄.
@@ -36,6 +41,10 @@ def optimize(
         extend: called with the Pyomo model, to add constraints or change the objective.
         solver: the name of any Pyomo solver, in place of the bundled IPOPT.
         nlp_rows: on how many values of Q̄ to run the NLP (200 by default), or "all".
+        prove: whether to try a global proof where the closed form gives none.
+        time_limit: seconds for the whole solve, after which the best answer so far is returned.
+        solver_options: options for the NLP solver; those named "maingo.NAME" go to the prover.
+        solver_log: an open text file that gets the solvers' own output.
         progress: called with (stage, done, total) as the work goes on.
 
     The exact model has a search of its own, and takes only `progress`.
@@ -47,24 +56,37 @@ def optimize(
     if isinstance(model := model_of(scenario), SystemModel):
         from perishlot.solve.exact.optimum import optimize_exact
 
-        refuse_options(model, method=method, extend=extend, solver=solver, nlp_rows=nlp_rows)
+        refuse_options(
+            model,
+            method=method,
+            extend=extend,
+            solver=solver,
+            nlp_rows=nlp_rows,
+            time_limit=time_limit,
+            solver_options=solver_options or None,
+            solver_log=solver_log,
+        )
         return optimize_exact(scenario, progress)
     options = Options(
         method=method,
         extend=extend,
         solver=solver,
         nlp_rows=nlp_rows,
+        prove=prove,
+        time_limit=time_limit,
+        solver_options=solver_options,
+        solver_log=solver_log,
         progress=progress or no_progress,
     )
     with exclusively():
-        return _over_lots(LotProblem(scenario, options))
+        return _over_lots(LotProblem(scenario, options, options.started()))
 
 
 def _over_lots(problem: LotProblem) -> Result:
     began = perf_counter()
     found = search.by_closed_form(problem)
     screened = perf_counter()
-    found = search.by_nlp(problem, found)
+    found = _answered(problem, found)
     if problem.options.cross_checks:
         found = search.cross_checked(problem, found)
     seconds = {
@@ -84,11 +106,30 @@ def _over_lots(problem: LotProblem) -> Result:
     return result
 
 
+def _answered(problem: LotProblem, found: search.Search) -> search.Search:
+    """The NLP where the closed form leaves the answer open; then a proof, or else a search."""
+    if problem.is_plain and problem.uses_closed_form:
+        return found
+    from perishlot.solve.lots import proving
+
+    obstacle = proving.why_no_proof(problem)
+    found = search.by_nlp(
+        problem, replace(found, why_no_proof=obstacle), is_first_look=not obstacle
+    )
+    if not obstacle and concluded(problem, found).needs_proof:
+        found = proving.proved(problem, found)
+    if not concluded(problem, found).needs_proof:
+        return found
+    if not obstacle:
+        found = search.by_nlp(problem, found, is_first_look=False)
+    return search.by_local_search(problem, found)
+
+
 def _constraint_cost(free: LotProblem | None, gain: float) -> float | None:
     """How much better the best policy would be without the constraints."""
     if free is None:
         return None
-    relaxed = concluded(free, search.by_nlp(free, search.by_closed_form(free)))
+    relaxed = concluded(free, _answered(free, search.by_closed_form(free)))
     return (
         max(0.0, float(relaxed.answers.gain.max() - gain)) if has_answer(relaxed.status) else None
     )

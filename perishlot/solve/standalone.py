@@ -1,6 +1,8 @@
 """`solve_model`: solve a Pyomo model that the user built or edited."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, TextIO
 
 import pandas as pd
 from pyomo.core.base.block import BlockData
@@ -11,19 +13,20 @@ from perishlot.solve.bridge.problems import instances
 from perishlot.solve.bridge.recording import record
 from perishlot.solve.core import caveats
 from perishlot.solve.core.exclusive import exclusively
+from perishlot.solve.core.options import Options
 from perishlot.solve.core.result import CONSTRAINT_COLUMNS, SolverInfo
 from perishlot.solve.core.status import STATUS_NAMES, Status, has_answer
-from perishlot.solve.nlp import multistart
 from perishlot.solve.nlp.interface import Solver
 from perishlot.solve.nlp.optimality import Examination, examine
 from perishlot.solve.nlp.solvers import solver_named
+from perishlot.solve.proof.settle import settle
 
 _MESSAGES = {
     Status.UNBOUNDED: "No optimum: the objective keeps improving as a variable runs off. Bound "
     "each period (max_period, min_period) and each variable that you added.",
     Status.INFEASIBLE: "No point meets the bounds and these constraints: {names}. Relax one.",
     Status.LOCALLY_INFEASIBLE: "A local search found no point that meets the bounds and these "
-    "constraints: {names}. That is no proof. Relax one, or try the solver scip_direct.",
+    "constraints: {names}. That is no proof. Relax one.",
     Status.FAILED: "The solver broke down. Tighten the bounds, or try another solver.",
 }
 
@@ -39,12 +42,22 @@ class ModelResult:
     hessian: str | None
     message: str
     checks: list[str]
+    bound_gap: float | None
     solver: SolverInfo
     iterations: int
 
 
-def solve_model(model: BlockData, *, solver: str | None = None) -> ModelResult:
-    """Solve a Pyomo model from several starts, and load the answer into its variables.
+def solve_model(
+    model: BlockData,
+    *,
+    solver: str | None = None,
+    prove: bool = True,
+    time_limit: float | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    solver_log: TextIO | None = None,
+) -> ModelResult:
+    """Solve a Pyomo model from several starts, prove the answer if the model is small, and load
+    it into the model's variables. The options are those of `optimize`.
 
     The model is typically an edited `build_model`, or has several of those as blocks. Without
     an answer its variables keep their values.
@@ -54,24 +67,25 @@ def solve_model(model: BlockData, *, solver: str | None = None) -> ModelResult:
             f"Expected a Pyomo model, but got {quote(model)}. Make one with build_model, or pass a "
             "scenario to optimize."
         )
+    options = Options(
+        prove=prove, time_limit=time_limit, solver_options=solver_options, solver_log=solver_log
+    )
     with exclusively():
-        return _solved(model, solver_named(solver))
+        return _solved(model, solver_named(solver, options.started()), options)
 
 
-def _solved(model: BlockData, solver: Solver) -> ModelResult:
+def _solved(model: BlockData, solver: Solver, options: Options) -> ModelResult:
     recording = record(model)
     tape, problem = recording.tape, instances(recording)
-    found = multistart.solve(problem, solver)
-    status, examination = Status(found.status[0]), Examination([])
+    [proof] = settle(problem, solver, options)
+    found, status, examination = proof.best, proof.status, Examination([])
     if has_answer(status):
         [examination] = examine(problem, found.points)
-        if examination.is_saddle and status == Status.LOCALLY_OPTIMAL:
-            status, examination = Status.FAILED, Examination([])
     names = "; ".join(constraint.name for constraint in tape.constraints[:10]) or "none"
     message = f"{_MESSAGES.get(status, '').format(names=names)} {found.reasons[0]}"
-    if found.is_conflict[0]:
-        message += f" {caveats.conflict(solver.info.name)}"
-    objective, variables, checks = None, {}, []
+    if found.is_conflict[0] or proof.is_conflict:
+        message += f" {caveats.conflict('MAiNGO' if proof.is_conflict else solver.info.name)}"
+    objective, variables, checks = None, {}, [proof.sentence()] if proof.is_worth_a_word else []
     if has_answer(status):
         values = problem.declared(found.points)[:, 0].tolist()
         variables = {v.name: value for v, value in zip(recording.variables, values, strict=True)}
@@ -90,6 +104,7 @@ def _solved(model: BlockData, solver: Solver) -> ModelResult:
         hessian=examination.hessian,
         message=message.strip(),
         checks=checks,
+        bound_gap=proof.gap,
         solver=solver.info,
         iterations=int(found.iterations[0]),
     )

@@ -1,6 +1,6 @@
 """Re-optimise under changes of each parameter."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
@@ -41,6 +41,9 @@ def sensitivity(
     method: str | None = None,
     extend: Extension | None = None,
     solver: str | None = None,
+    prove: bool = True,
+    time_limit: float | None = None,
+    solver_options: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
     """Re-optimise with each parameter multiplied by 1 + change. One row for each pair.
@@ -50,9 +53,11 @@ def sensitivity(
         parameters: names or symbols; by default every non-zero parameter of the model.
         changes: as fractions; by default ±25, 50 and 75%, as in the paper's Tables 3 and 4.
         hold_q_bar: keep the base's best Q̄ instead of choosing it anew.
-        method, extend, solver, progress: as for `optimize`.
+        method, extend, solver, prove, solver_options, progress: as for `optimize`.
+        time_limit: seconds for each solve.
     """
-    options = {"method": method, "extend": extend, "solver": solver}
+    options: dict[str, Any] = {"method": method, "extend": extend, "solver": solver, "prove": prove}
+    options |= {"time_limit": time_limit, "solver_options": solver_options}
     done = study(scenario, parameters, changes, hold_q_bar, progress, **options)
     if done.base.best is None:
         raise InputError(f"The scenario has no optimum to start from. {done.base.message}")

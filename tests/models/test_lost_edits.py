@@ -5,10 +5,10 @@ import math
 import pyomo.environ as pyo
 import pytest
 from known import AT_PRICE_70, BASE, FREE, NEAR_BEST, gives, said
-from pyomo import dae
+from pyomo import dae, gdp
 from scipy.integrate import quad
 
-from perishlot import InputError, Model, Scenario, optimize
+from perishlot import InputError, Model, Scenario, optimize, solve_model
 
 
 def cap(m):
@@ -117,6 +117,16 @@ REFUSED = {
     "value": (charging(lambda m: pyo.value(m.demand)), "reads price as a number"),
     "quad": (charging(lambda m: quad(math.exp, 0, min(m.period(), 9))[0]), "reads period"),
     "a case": (charging(lambda m: 5 * (m.period.value < 0.3)), "reads period"),
+    "a band": (charging(lambda m: 5 * (69 < pyo.value(2 * m.price) / 2 < 69.1)), "reads price"),
+    "math": (charging(lambda m: math.exp(m.period)), r"test_lost_edits.py, line \d+.*pyo.exp"),
+    "max": (charging(lambda m: max(m.period, 1)), "Expr_if"),
+    "the first lot size": (setting("q_bar", 9), "leave q_bar alone"),
+    "a copy beside an edit": (lambda m: (copy_returned(m) and None, m.period.setub(5)), "copy"),
+    "a row": (lambda m: (None, m.price, 70), "did not add"),
+    "a stored row": (setting("cap", lambda m: (None, m.price, 70)), "no component"),
+    "a stored rule": (setting("cap", lambda m: cap), "no component"),
+    "a stored generator": (setting("caps", yielding), "no component"),
+    "a stored objective": (setting("obj", lambda m: m.objective.expr - m.price), "nothing uses"),
     "an added variable": (frozen_extra, "reads extra"),
 }
 
@@ -130,7 +140,7 @@ def test_refused(name, capfd):
 
 
 def as_a_start(m):
-    m.cargo = pyo.Var(bounds=(0, None), initialize=pyo.value(m.demand * m.period))
+    m.cargo = pyo.Var(bounds=(0, None), initialize=max(pyo.value(m.demand * m.period), 1))
     m.is_load = pyo.Constraint(expr=m.cargo == m.demand * m.period)
 
 
@@ -144,6 +154,19 @@ def in_a_constraint_list(m):
     return [m.caps.add(m.price <= 70), m]
 
 
+def a_disjunction(m):
+    m.either = gdp.Disjunction(expr=[[m.price <= 70], [m.price >= 90]])
+    pyo.TransformationFactory("gdp.bigm").apply_to(m)
+
+
+def another_models_answer(m):
+    other = pyo.ConcreteModel()
+    other.x = pyo.Var(bounds=(0, 70))
+    other.most = pyo.Objective(expr=-other.x)
+    solve_model(other, prove=False)
+    m.price.setub(other.x.value)
+
+
 def a_fixed_variable_read(m):
     m.limit = pyo.Var()
     m.limit.fix(70)
@@ -154,6 +177,8 @@ def a_fixed_variable_read(m):
     ("extend", "right"),
     [
         (as_a_start, FREE),
+        (a_disjunction, AT_PRICE_70),
+        (another_models_answer, AT_PRICE_70),
         (own_use_of_a_field_name, AT_PRICE_70),
         (in_a_constraint_list, AT_PRICE_70),
         (a_fixed_variable_read, AT_PRICE_70),
@@ -198,3 +223,7 @@ def test_a_lookup_is_searched_to_its_end():
     result = optimize(BASE, extend=lambda m: m.unit_cost.set_value(costs[m.q_bar.value]))
     assert (result.best.q_bar, result.q_bar_range) == (30, (1, 33))
     assert said(result, "KeyError(34)")
+
+
+def test_a_value_for_a_decision_is_said_to_be_only_a_start():
+    assert "start-only" in gives(FREE, NEAR_BEST, extend=setting("price", 70)).warning_codes

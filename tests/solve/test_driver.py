@@ -149,8 +149,8 @@ def test_a_long_range_is_scanned_in_level_memory_and_says_what_it_left_out():
     assert np.diff(result.table.q_bar).max() < 300
     assert result.table.agree.sum() == 200
     assert result.table.set_index("q_bar").agree[result.best.q_bar]
-    assert "200 of 1,5" in result.warnings[0]
-    assert "even spread" in result.warnings[1]
+    assert "200 of 1,5" in result.checks[2]
+    assert result.warning_codes == ["table-sampled"]
     best = result.best  # Lemma 2: at this policy the neighbouring lot sizes are worse
     around = oracle.objective(
         scenario.to_dict(), best.price, best.period, best.q_bar + np.array([-9.0, 0, 9])

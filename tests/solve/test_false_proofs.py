@@ -116,11 +116,7 @@ def test_no_claim_is_refuted_by_a_known_point_or_a_grid(seed, solver):
         return total
 
     scenario = BASE.replace(min_q_bar=9, max_q_bar=11, max_period=2)
-    try:
-        result = optimize(scenario, extend=extend, solver=solver)
-    except ValueError as refusal:  # SCIP has no Expr_if
-        assert (solver, "cannot take this model" in str(refusal)) == ("scip_direct", True)  # noqa: PT017
-        return
+    result = optimize(scenario, extend=extend, solver=solver)
     assert result.status not in ("infeasible", "unbounded")
     assert not said(result, "AUDIT FAILED")
     if best := result.best:

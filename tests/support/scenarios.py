@@ -1,6 +1,9 @@
 """Seeded random scenarios, from markets of 1 to 1e7 units and prices of 0.01 to 1e5."""
 
 import numpy as np
+import oracle
+
+from perishlot import Scenario, optimize
 
 MODELS = ("decay-cost", "decay-profit", "demand-profit")
 
@@ -74,3 +77,86 @@ def small_system(seed):
         "max_dispatches": int(rng.integers(1, 12)) if has_limit else None,
     }
     return fields, policy
+
+
+def constrained_problem(seed):
+    """Fields, one to three constraints that cut off the free optimum, and a grid search.
+
+    The constraints hold at a point away from that optimum, so the problem is feasible.
+    """
+    rng = np.random.default_rng(seed)
+    fields = {k: v for k, v in random_fields(seed).items() if not k.startswith(("min_", "max_"))}
+    top, market = fields["market_size"] / fields["price_slope"], 10 ** rng.uniform(1, 7)
+    fields |= {"market_size": market, "price_slope": market / top}
+    if fields["model"] == "demand-profit":
+        fields |= {"max_period": 1.0, "max_q_bar": 60}
+    free = optimize(Scenario(**fields), "closed-form").best
+    lam = np.clip(
+        (market - market / top * free.price) * rng.uniform(0.5, 1.5), 1e-6 * market, market * 0.99
+    )
+    T = min(free.period * rng.uniform(0.4, 1.6), fields.get("max_period", np.inf))
+    Q = min(max(1, round(free.q_bar * rng.uniform(0.5, 1.5))), fields.get("max_q_bar", np.inf))
+    forms = [
+        "demand * period",
+        "q_bar + demand * period",
+        "period",
+        f"demand / {lam} + (period / {T})**2",
+        f"(demand / {lam} - 0.8) * (period / {T} - 1.3)",
+        f"demand / {lam} * exp(-period / {T})",
+        "q_bar / demand",
+    ]
+    known = {"demand": lam, "period": T, "q_bar": Q, "exp": np.exp}
+    at_free = {"demand": max(market - market / top * free.price, 1e-30), "period": free.period}
+    rules = []
+    for form in rng.choice(forms, rng.integers(1, 4), replace=False):
+        value, unwanted = (
+            eval(form, dict(at)) for at in (known, known | at_free | {"q_bar": free.q_bar})
+        )
+        is_equality = not rules and rng.random() < 0.3
+        rules.append(
+            (form, "==" if is_equality else "<=" if value < unwanted else ">=", float(value))
+        )
+
+    def best_on_a_grid(q_bar):
+        """With the known point, and for an equality the points where the grid's lines cross it."""
+        lots = np.r_[Q, q_bar + np.arange(-2, 3), np.geomspace(Q / 4, Q * 4, 12).round()]
+        best, spread = -np.inf, np.r_[1, np.geomspace(0.2, 5, 300)]
+        for lot in np.unique(np.clip(lots, 1, fields.get("max_q_bar", np.inf))):
+            demand, period = np.meshgrid(
+                np.sort(np.minimum(lam * spread, market)), T * np.sort(spread)
+            )
+            at = {"demand": demand, "period": period, "q_bar": lot, "exp": np.exp}
+            if rules[0][1] == "==":
+                at |= on_the_curve(rules[0], at)
+            gain = oracle.sign(fields) * sum(
+                oracle.TERMS[fields["model"]](
+                    oracle.symbols(fields),
+                    (market - at["demand"]) * top / market,
+                    at["period"],
+                    lot,
+                    at["demand"],
+                )
+            )
+            allowed = at["period"] <= fields.get("max_period", np.inf)
+            for form, sign, value in rules:
+                allowed &= True if sign == "==" else eval(f"{form} {sign} {value}", dict(at))
+            best = max(best, gain[allowed].max(initial=-np.inf))
+        return best
+
+    return fields, [" ".join(map(str, rule)) for rule in rules], best_on_a_grid
+
+
+def on_the_curve(rule, grid):
+    """Bisect each diagonal of the grid whose ends lie on both sides of an equality."""
+
+    def side(point):
+        return np.sign(eval(rule[0], grid | {"demand": point[0], "period": point[1]}) - rule[2])
+
+    corners = np.array([grid["demand"], grid["period"]])
+    low, high = corners[:, :-1, :-1], corners[:, 1:, 1:]
+    low, high = (end[:, side(low) != side(high)] for end in (low, high))
+    for _ in range(50):
+        middle = (low + high) / 2
+        is_low = side(middle) == side(low)
+        low, high = np.where(is_low, middle, low), np.where(is_low, high, middle)
+    return {"demand": low[0], "period": low[1]}

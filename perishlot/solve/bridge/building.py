@@ -1,21 +1,30 @@
 """Run the user's formulas and callback, and record the model that they make."""
 
 import io
+import re
+import traceback
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NamedTuple
 from zlib import crc32
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.common.errors import PyomoException
 from pyomo.common.log import LoggingIntercept
 
-from perishlot.errors import InputError
+from perishlot.errors import InputError, WorkLimitError
 from perishlot.models import lost_edits, pyomo_model
+from perishlot.models.fields import PARAMETERS
 from perishlot.models.scenario import Scenario
+from perishlot.models.text_constraints import MAX_CONSTRAINTS, MAX_VARIABLES
 from perishlot.models.watching import Activity, Probe, watching
+from perishlot.notices import Notice
 from perishlot.solve.bridge.recording import Recording, is_product, record
 from perishlot.solve.core.options import Extension
 
+_SYMBOLS = "Use the variable itself, with pyo.exp for functions and pyo.Expr_if for cases."
 _PROBES = 24
 _DECADES = 6  # each way, where a variable has no bound
 
@@ -27,6 +36,15 @@ class Built(NamedTuple):
     keeps_objective: bool
     parameters_read: frozenset[str]  # as numbers, so the recording holds for their values alone
     reads_variables: bool
+    parameters_set: frozenset[str]
+    warnings: tuple[Notice, ...]
+
+    @property
+    def holds_for_any_values(self) -> bool:
+        """Whether the recording serves other scenarios too, once it has their parameters."""
+        return not (
+            self.parameters_read or self.parameters_set or self.reads_variables or self.warnings
+        )
 
 
 def build(
@@ -39,20 +57,43 @@ def build(
     changes: a wide spread of them, or those of `also_at`."""
     activity = Activity()
     model, built = _build_once(scenario, extend, q_bar, activity)
-    if built.reads_variables:
-        at_answer = [lambda variable: (also_at or {}).get(variable.name, 1.0)]
-        for probe in at_answer if also_at else _probes():
-            try:
-                other = _build_once(scenario, extend, q_bar, Activity(probe))[1]
-            except (ArithmeticError, ValueError):
-                continue  # undefined there
-            if _contents(other.recording) != _contents(built.recording):
-                raise InputError(
-                    f"A formula reads {', '.join(sorted(activity.variables_read)[:5])} as a number "
-                    "(as pyo.value, math and SciPy do), which freezes it at its starting value. "
-                    "Use the variable itself, with pyo.exp for functions and pyo.Expr_if for cases."
-                )
+    at_answer = [lambda variable: (also_at or {}).get(variable.name, 1.0)]
+    is_compared = sets_a_start = False
+    for probe in (at_answer if also_at else _probes()) if built.reads_variables else ():
+        probed = Activity(probe)
+        try:
+            other = _build_once(scenario, extend, q_bar, probed)[1].recording
+        except (ArithmeticError, ValueError):
+            continue  # undefined there
+        if _contents(other) != _contents(built.recording):
+            raise _frozen(activity)
+        is_compared |= probed.compares_variables
+        sets_a_start |= not np.array_equal(other.initial, built.recording.initial, equal_nan=True)
+    if is_compared and not (sets_a_start or also_at):  # a case so narrow that no probe fell in it
+        raise _frozen(activity)
     return model, built
+
+
+def _frozen(activity: Activity) -> InputError:
+    return InputError(
+        f"A formula reads {', '.join(sorted(activity.variables_read)[:5])} as a number (as "
+        f"pyo.value does), which freezes it at its starting value. {_SYMBOLS}"
+    )
+
+
+@contextmanager
+def _watched(activity: Activity) -> Iterator[None]:
+    """Pyomo's own complaint about `if`, `max` or `math.exp` on a variable names no mend."""
+    try:
+        with watching(activity):
+            yield
+    except (TypeError, PyomoException) as error:
+        if not re.search("Implicit conversion of Pyomo|Cannot convert non-constant", str(error)):
+            raise
+        frames = traceback.extract_tb(error.__traceback__)
+        own = [frame for frame in frames if "pyomo" not in Path(frame.filename).parts][-1]
+        message = f"a formula needs a Pyomo component as a plain number. {_SYMBOLS}"
+        raise InputError(f"{own.filename}, line {own.lineno}: {message}") from None
 
 
 def _build_once(
@@ -60,20 +101,26 @@ def _build_once(
 ) -> tuple[pyo.ConcreteModel, Built]:
     with LoggingIntercept(io.StringIO(), "pyomo"):
         model, original = pyomo_model.declare(scenario, q_bar), None
-        with watching(activity):
+        activity.model = model
+        with _watched(activity):
             pyomo_model.add_formulas(model, scenario)
         if extend:
             original, before = record(model), lost_edits.Snapshot.of(model)
-            with watching(activity):
+            with _watched(activity):
                 returned = extend(model)
             lot = model.component("q_bar")
-            if not isinstance(lot, pyo.Param) or pyo.value(lot) != q_bar:
+            if (
+                not isinstance(lot, pyo.Param)
+                or pyo.value(lot) != q_bar
+                or "q_bar" in activity.parameters_set
+            ):
                 raise InputError(
                     "extend must leave q_bar alone. To hold it, set min_q_bar and max_q_bar."
                 )
-            if activity.copies and _contents(record(model)) == _contents(original):
-                _refuse_edited_copies(activity.copies, original)
+            if activity.copies and not activity.reads_other_models:
+                _refuse_edited_copies(activity.copies, [original, record(model)])
         pyomo_model.add_text_constraints(model, scenario)
+        _refuse_if_large(model)
         if extend:
             lost_edits.refuse_lost_edits(model, before, activity, returned)
         recording = record(model)
@@ -84,11 +131,50 @@ def _build_once(
         original is None or _objective_of(recording) == _objective_of(original),
         frozenset(activity.parameters_read),
         bool(activity.variables_read),
+        frozenset(activity.parameters_set),
+        (*_moved_starts(original), *_idle_fields(scenario, recording, activity)),
     )
 
 
-def _refuse_edited_copies(copies: list[pyo.ConcreteModel], original: Recording) -> None:
-    if any(_contents(record(copy)) != _contents(original) for copy in copies):
+def _moved_starts(original: Recording | None) -> Iterator[Notice]:
+    for variable, start in (
+        zip(original.variables, original.initial, strict=True) if original else ()
+    ):
+        if variable.value != start and not variable.fixed:
+            yield Notice(
+                "start-only",
+                f"extend gives {variable.name} a value, which is only a start for the solver. To "
+                f"hold it there, write m.{variable.name}.fix(value).",
+            )
+
+
+def _idle_fields(scenario: Scenario, recording: Recording, activity: Activity) -> Iterator[Notice]:
+    """A bundled model declares the fields that it uses. Those of any other show as it is built."""
+    used = {*dict(recording.tape.parameters), *activity.parameters_read}
+    idle = [name for name in PARAMETERS if name in scenario.to_dict() and name not in used]
+    if idle and not isinstance(scenario.model, str):
+        yield Notice(
+            "field-ignored",
+            f"{scenario.model.name} does not use {', '.join(idle)}. Leave that out, or check its "
+            "formulas.",
+        )
+
+
+def _refuse_if_large(model: pyo.ConcreteModel) -> None:
+    counts = {
+        "constraints": (model.nconstraints(), MAX_CONSTRAINTS),
+        "variables": (model.nvariables(), MAX_VARIABLES),
+    }
+    for name, (count, limit) in counts.items():
+        if count > limit:
+            raise WorkLimitError(
+                f"The model has {count:,} {name}, but optimize takes at most {limit}. Drop some, "
+                "or solve one lot size at a time with build_model and solve_model."
+            )
+
+
+def _refuse_edited_copies(copies: list[pyo.ConcreteModel], stages: list[Recording]) -> None:
+    if any(_contents(record(copy)) not in map(_contents, stages) for copy in copies):
         raise InputError(lost_edits.A_COPY)
 
 

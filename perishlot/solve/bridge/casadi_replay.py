@@ -4,7 +4,7 @@ from functools import reduce
 
 import casadi
 
-from perishlot.solve.bridge.tape import ARITHMETIC, FUNCTIONS, Operations, Tape
+from perishlot.solve.bridge.tape import ARITHMETIC, FUNCTIONS, Operations
 
 CASADI: Operations = {
     **ARITHMETIC,
@@ -13,6 +13,7 @@ CASADI: Operations = {
     "min": lambda *parts: reduce(casadi.fmin, parts),
     "max": lambda *parts: reduce(casadi.fmax, parts),
     "if": casadi.if_else,
+    "choose": casadi.if_else,
     "both": casadi.logic_and,
 }
 OFF_ZERO = 1e-50  # added to a variable, it keeps 0/λ defined when λ is fixed at 0
@@ -24,7 +25,3 @@ def symbols(name: str, count: int) -> list[casadi.SX]:
 
 def column(items: list[casadi.SX]) -> casadi.SX:
     return casadi.vertcat(casadi.SX(0, 1), *items)
-
-
-def number_count(tape: Tape) -> int:
-    return sum(step.operation == "number" for step in tape.steps)

@@ -8,6 +8,7 @@ point is ever cut off. An operation without a rule can have any value.
 
 from collections.abc import Callable
 from functools import reduce
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.bridge.tape import NUMPY, Operations, Step
 from perishlot.solve.core.tolerances import OUTWARD_ROUNDING
 
-_PASSES, _STALLED = 12, 1e-3  # it ends early once no bound moves by this share
+_PASSES, _STALLED = 6, 1e-2  # it ends early once no bound moves by this share
 _UNDERFLOW = 1e-300
 
 
@@ -121,6 +122,8 @@ _FORWARD: Operations = {
     "abs": _abs,
     "exp": _exp,
     "if": _if,
+    "choose": _if,
+    "decided": lambda choice, truth: choice.within(truth),
     "less": lambda x, y: _truth(x.high < y.low, x.low < y.high),
     "at_most": lambda x, y: _truth(x.high <= y.low, x.low <= y.high),
     "equal": lambda x, y: _truth(
@@ -150,9 +153,11 @@ def _base(result: Interval, x: Interval, y: Interval) -> Interval:
 def _backward(step: Step, result: Interval, operands: list[Interval]) -> list[Interval]:
     """What the first operands must be, if the step is to give `result`."""
     match step.operation, operands:
-        case "sum", _ if len(operands) <= 50:  # the work grows with the square of their number
-            others = (operands[:i] + operands[i + 1 :] for i in range(len(operands)))
-            return [_sum(result, *map(_negate, rest)) for rest in others]
+        case "sum", _:
+            # What the result leaves after the terms before each one, and the sum of those after it.
+            left = accumulate(map(_negate, operands[:-1]), _sum, initial=result)
+            after = [*accumulate(map(_negate, operands[:0:-1]), _sum, initial=Interval(0.0, 0.0))]
+            return [*map(_sum, left, reversed(after))]
         case "negate", _:
             return [_negate(result)]
         case "multiply", [x, y]:
@@ -204,15 +209,24 @@ class Narrowed(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def narrowed(problems: Problems) -> Narrowed:
+def narrowed(
+    problems: Problems, at_least: Array | None = None, *, with_constraints: bool = True
+) -> Narrowed:
+    """From where the model is defined, from its constraints, and from a gain of `at_least`."""
     tape, lower, upper = problems.tape, problems.lower.copy(), problems.upper.copy()
     is_empty: Any = (lower > upper).any(axis=0)
+    demands = [(step, NOT_NEGATIVE) for step in tape.domain_steps]
+    for i, constraint in enumerate(tape.constraints if with_constraints else ()):
+        low, high = problems.constraint_lower[i], problems.constraint_upper[i]
+        demands.append((constraint.body, _hull(low, high)))
+    if at_least is not None:
+        gain = Interval(at_least, np.inf)
+        demands.append((tape.objective, gain if tape.sign > 0 else _negate(gain)))
     for _ in range(_PASSES):
         before, ranges = np.array([lower, upper]), enclosures(problems, lower, upper)
-        required = {constraint.body for constraint in tape.constraints}
-        for i, constraint in enumerate(tape.constraints):
-            low, high = problems.constraint_lower[i], problems.constraint_upper[i]
-            ranges[constraint.body] = ranges[constraint.body].within(_hull(low, high))
+        required = {step for step, _ in demands}
+        for index, allowed in demands:
+            ranges[index] = ranges[index].within(allowed)
         for index in range(max(required, default=-1), -1, -1):
             if index not in required:
                 continue

@@ -93,14 +93,14 @@ class Problems:
         )
 
     @np.errstate(all="ignore")
-    def replay(self, point: Sequence[Array] | Array) -> list[Any]:
+    def replay(self, point: Sequence[Array] | Array, **operations: Any) -> list[Any]:
         """Every step at `point`, whose arrays may have further axes before the last."""
         roles = (variable.role for variable in self.tape.variables)
         point = [
             np.maximum(x, NO_DEMAND) if role == "demand" else x
             for x, role in zip(point, roles, strict=True)
         ]
-        return self.tape.replay(point, self.numbers, _OPERATIONS)
+        return self.tape.replay(point, self.numbers, _OPERATIONS | operations)
 
     @np.errstate(all="ignore")
     def assess(self, point: Sequence[Array] | Array, *, with_size: bool = True) -> Assessment:
@@ -191,6 +191,8 @@ def problems_on(
     """`initial` and `bounds` are for the variables as declared. All three arrays are taken over."""
     (lower, upper), count = bounds, numbers.shape[-1]
     values = tape.replay(initial, numbers, _OPERATIONS)
+    whole = tape.integers
+    lower[whole], upper[whole] = np.ceil(lower[whole]), np.floor(upper[whole])
     problems = Problems(
         tape,
         numbers,
@@ -211,5 +213,6 @@ def problems_on(
             problems.lower[i] = demand_at(line, upper[i])
             problems.upper[i] = demand_at(line, lower[i])
     start = problems.coordinates(np.where(np.isnan(initial), 1.0, initial))
+    start[whole] = start[whole].round()
     initial[:] = np.clip(start, *problems.search_box())
     return problems

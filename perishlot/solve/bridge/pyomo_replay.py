@@ -1,5 +1,6 @@
 """A recorded model as a new Pyomo model, scaled for an outside solver."""
 
+from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
@@ -11,14 +12,23 @@ from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.bridge.scaling import PENALTY, Scales
 from perishlot.solve.bridge.tape import ARITHMETIC, FUNCTIONS, Operations
 
+
+def _as_number(compare: Callable[[Any, Any], Any]) -> Callable[[Any, Any], float]:
+    return lambda *sides: (
+        0.0 if any(map(pyo.is_potentially_variable, sides)) else float(compare(*sides))
+    )
+
+
 PYOMO: Operations = {
     **ARITHMETIC,
     **{name: getattr(pyo, name) for name in FUNCTIONS},
     "abs": abs,
     "min": lambda *parts: reduce(lambda x, y: _extreme(x, y, -1), parts),
     "max": lambda *parts: reduce(lambda x, y: _extreme(x, y, +1), parts),
-    "if": pyo.Expr_if,
-    "both": lambda first, second: pyo.Expr_if(first, second, False),
+    # A variable's conditions have become choices by now, so these are on numbers, or not used.
+    "if": lambda condition, first, second: first if condition else second,
+    "both": lambda first, second: first and second,
+    **{name: _as_number(ARITHMETIC[name]) for name in ("less", "at_most", "equal")},
     "opaque": lambda opaque, *operands: opaque.rebuilt(operands),
 }
 

@@ -244,9 +244,7 @@ class _Recorder(expr.StreamBasedExpressionVisitor):
             )
             return self._add("both", halves)
         if isinstance(node, expr.UnaryFunctionExpression) and node.getname() in FUNCTIONS:
-            jumps = node.getname() in ("floor", "ceil") and self.varies[operands[0]]
-            if not jumps:
-                return self._add(node.getname(), operands)
+            return self._add(node.getname(), operands)
         return self._add(
             "opaque", operands, Opaque(node, self.owner, [c is None for c in children])
         )

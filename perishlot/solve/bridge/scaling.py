@@ -56,7 +56,8 @@ def _reach(problems: Problems, point: Array, variables: Array, at: Assessment) -
     reach = np.fmin(
         abs(at.bodies - problems.constraint_lower), abs(at.bodies - problems.constraint_upper)
     )
-    for i in range(len(point)) if problems.tape.constraints else ():
+    continuous = set(range(len(point))) - set(problems.tape.integers)
+    for i in continuous if problems.tape.constraints else ():
         moved = point.copy()
         moved[i] -= _STEP * variables[i]
         reach = np.fmax(reach, abs(problems.assess(moved).bodies - at.bodies) / _STEP)

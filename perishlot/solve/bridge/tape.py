@@ -13,15 +13,17 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from perishlot.errors import UnsupportedModelError
+from perishlot.solve.core.tolerances import CLEAR_OF_ZERO
 
 Operations = Mapping[str, Callable[..., Any]]
 
-_CLEAR_OF_ZERO = 1e-3  # of its size: a factor that is exactly 0 still leaves its product a size
 FUNCTIONS = {  # Pyomo's name: NumPy's
     **{name: name for name in ("exp", "log", "log10", "sqrt", "floor", "ceil")},
     **{name: name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
     **{f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
 }
+KINKS = ("abs", "min", "max")
+SWITCHES = (*KINKS, "less", "at_most", "equal", "both", "if", "ceil", "floor")
 ARITHMETIC: Operations = {
     "sum": lambda *parts: reduce(operator.add, parts),
     "negate": operator.neg,
@@ -31,6 +33,8 @@ ARITHMETIC: Operations = {
     "less": operator.lt,
     "at_most": operator.le,
     "equal": operator.eq,
+    "decided": lambda choice, truth: choice,  # this and the next come from `pieces`
+    "choose": lambda choice, first, second: choice * first + (1 - choice) * second,
 }
 NUMPY: Operations = {
     **ARITHMETIC,
@@ -39,6 +43,7 @@ NUMPY: Operations = {
     "min": lambda *parts: reduce(np.minimum, parts),
     "max": lambda *parts: reduce(np.maximum, parts),
     "if": np.where,
+    "choose": np.where,
     "both": np.logical_and,
 }
 
@@ -117,6 +122,64 @@ class Tape(NamedTuple):
         """Whether only Pyomo can compute some part of it."""
         return any(step.operation == "opaque" for step in self.steps)
 
+    @property
+    def number_count(self) -> int:
+        return sum(step.operation == "number" for step in self.steps)
+
+    def _varying(self) -> list[bool]:
+        varies: list[bool] = []
+        for operation, operands, _ in self.steps:
+            varies.append(operation == "variable" or any(varies[i] for i in operands))
+        return varies
+
+    def _steps_behind(self, *, with_branches: bool) -> list[int]:
+        """Those that the objective and the constraints are computed from, in order."""
+        needed = {self.objective, *(constraint.body for constraint in self.constraints)}
+        for index in range(len(self.steps) - 1, -1, -1):
+            operation, operands, _ = self.steps[index]
+            is_cut = operation == "decided" or (operation in ("if", "choose") and not with_branches)
+            if index in needed:
+                needed.update(operands[:1] if is_cut else operands)
+        return sorted(needed)
+
+    @property
+    def needed_steps(self) -> list[int]:
+        return self._steps_behind(with_branches=True)
+
+    @property
+    def switches(self) -> list[int]:
+        """The steps at which a variable can make a kink or a jump."""
+        found = [i for i, step in enumerate(self.steps) if step.operation in SWITCHES]
+        varies, needed = (self._varying(), set(self.needed_steps)) if found else ([], set())
+        # A condition on numbers alone is none, whatever its branches hold.
+        return [
+            i
+            for i in found
+            if i in needed and varies[self.steps[i].operands[0] if self.steps[i][0] == "if" else i]
+        ]
+
+    @property
+    def has_jumps(self) -> bool:
+        return any(self.steps[i].operation not in KINKS for i in self.switches)
+
+    @property
+    def has_choices(self) -> bool:
+        return any(step.operation == "decided" for step in self.steps)
+
+    @property
+    def domain_steps(self) -> list[int]:
+        """The varying steps that may not be negative, whichever way each condition goes."""
+        found = []
+        for operation, operands, _ in (
+            self.steps[i] for i in self._steps_behind(with_branches=False)
+        ):
+            exponent = self.steps[operands[1]] if operation == "power" else None
+            is_root = exponent and exponent.operation == "literal" and exponent.detail % 1 != 0
+            if is_root or operation in ("log", "log10", "sqrt"):
+                found.append(operands[0])
+        varies = self._varying() if found else []
+        return [step for step in found if varies[step]]
+
     def step_of(self, variable: int) -> int:
         """The step that holds a variable as the model declares it: the price, not the demand."""
         index = self.steps.index(Step("variable", detail=variable))
@@ -156,17 +219,21 @@ class Tape(NamedTuple):
 
         def factor(i: int) -> tuple[Any, Any]:
             """An operand's value, kept clear of 0, and its size."""
-            value = np.abs(values[i])
+            value = np.abs(values[i] * 1.0)
             return (
                 (value, value)
                 if is_exact[i]
-                else (np.maximum(value, _CLEAR_OF_ZERO * sizes[i]), sizes[i])
+                else (np.maximum(value, CLEAR_OF_ZERO * sizes[i]), sizes[i])
             )
 
         for (operation, operands, detail), value in zip(self.steps, values, strict=True):
             variable = self.variables[detail] if operation == "variable" else None
             if operation in ("sum", "negate", "abs"):
                 size = sum(sizes[i] for i in operands)
+            elif operation in ("if", "choose"):
+                size = np.where(values[operands[0]], sizes[operands[1]], sizes[operands[2]])
+            elif operation in ("min", "max"):
+                size = reduce(np.maximum, (sizes[i] for i in operands))
             elif operation == "multiply":
                 (a, size_a), (b, size_b) = map(factor, operands)
                 size = np.maximum(a * size_b, b * size_a)
@@ -203,7 +270,7 @@ class Tape(NamedTuple):
         if integers:
             raise UnsupportedModelError(
                 f"{', '.join(integers[:5])}: {solver} cannot keep an integer variable whole. Use "
-                'SCIP: install the extra "global" and pass solver="scip_direct".'
+                "the default solver, or scip_direct."
             )
 
 

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 
 from perishlot.models.base import AnalyticModel, Model
-from perishlot.models.values import Values
+from perishlot.models.values import Array, Values
+from perishlot.solve.closed_form import per_lot
+from perishlot.solve.core.tolerances import BEATEN
 
 MAX_VALUES = 20_000_000
 
@@ -19,6 +21,23 @@ def q_bar_range(model: Model, values: Values) -> tuple[Any, Any]:
         values.min_q_bar > 1, values.min_q_bar, np.minimum(own_first, values.max_q_bar)
     )
     return first, np.where(values.max_q_bar < np.inf, values.max_q_bar, np.maximum(limit, first))
+
+
+def last_worth_trying(model: AnalyticModel, values: Values, gain: Array) -> Array:
+    """A Q̄ past which the model's own objective stays below `gain`; infinite if none is known.
+
+    Past Lemma 3 it only gets worse, so double the lemma's bound until it is that poor.
+    """
+    last = np.broadcast_to(q_bar_range(model, values.at(max_q_bar=np.inf))[1], gain.shape).copy()
+    is_open = model.limit_is_proved & (last < MAX_VALUES) & (gain > -np.inf)
+    last[~is_open] = np.inf
+    while len(rows := np.flatnonzero(is_open)):
+        is_open[rows] = per_lot.solve(model, values.take(rows).at(q_bar=last[rows])).gain >= gain[
+            rows
+        ] - BEATEN * abs(gain[rows])
+        last[is_open] = np.where(last < MAX_VALUES, 2 * last, np.inf)[is_open]
+        is_open &= last < np.inf
+    return last
 
 
 def too_long(first: float, last: float) -> str:

@@ -24,6 +24,13 @@ AT_PRICE_CAP = Notice(
     "The price stops at market_size / price_slope, where the demand a − B·p ends, though the "
     "objective would rise further. If your demand is another, give your Model its own `demand`.",
 )
+OUT_OF_TIME = Notice(
+    "time-limit", "The time limit ended the search, so a better answer may exist. Raise it."
+)
+SET_ASIDE = Notice(
+    "closed-form-set-aside",
+    "extend changes the objective or widens a bound, so the closed form does not apply there.",
+)
 ENDLESS_Q_BAR = (
     "No optimum: with no cost of holding stock, a larger lot is always better. Set max_q_bar."
 )
@@ -84,6 +91,14 @@ NO_DEMAND_LEFT = (
     "No solution: min_price leaves no demand, and stock that never sells decays at infinite "
     "cost. Lower min_price."
 )
+
+
+def runs_off(variable: str) -> str:
+    fields = {"q_bar": "max_q_bar", "price": "max_price", "period": "min_period and max_period"}
+    mend = f"Set {fields[variable]}" if variable in fields else "Give it bounds"
+    return (
+        f"No optimum: the objective keeps improving as {variable or 'a variable'} runs off. {mend}."
+    )
 
 
 def cannot_tell(where: str = "") -> Notice:

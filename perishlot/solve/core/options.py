@@ -1,19 +1,54 @@
 """How a solve is to be run, as opposed to what is solved."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from numbers import Integral
-from typing import Any, Literal
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from time import monotonic
+from typing import Any, Literal, NamedTuple, TextIO
 
 from perishlot.errors import InputError, quote
 
 METHODS = ("both", "closed-form", "nlp")
+PROVER_PREFIX = "maingo."  # marks a solver option as the prover's
 Extension = Callable[[Any], object]
 Progress = Callable[[str, int, int], object]
 
 
 def no_progress(stage: str, done: int, total: int) -> None:
     pass
+
+
+class Deadline(NamedTuple):
+    """When a solve has to end, by the monotonic clock."""
+
+    moment: float = math.inf
+
+    @classmethod
+    def after(cls, seconds: float | None) -> "Deadline":
+        return cls(math.inf if seconds is None else monotonic() + seconds)
+
+    @property
+    def remaining(self) -> float:
+        return max(self.moment - monotonic(), 0.0)
+
+    @property
+    def has_passed(self) -> bool:
+        return self.remaining == 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolverSettings:
+    """What reaches the solvers of one solve."""
+
+    options: Mapping[str, Any] = field(default_factory=dict)
+    prover_options: Mapping[str, Any] = field(default_factory=dict)
+    deadline: Deadline = field(default_factory=Deadline)
+    log: TextIO | None = None
+
+    def write_log(self, text: str) -> None:
+        if self.log is not None:
+            self.log.write(text)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +59,10 @@ class Options:
     extend: Extension | None = None
     solver: str | None = None
     nlp_rows: int | Literal["all"] | None = None
+    prove: bool = True
+    time_limit: float | None = None
+    solver_options: Mapping[str, Any] | None = None
+    solver_log: TextIO | None = None
     progress: Progress = no_progress
 
     def __post_init__(self) -> None:
@@ -40,6 +79,30 @@ class Options:
                 f"extend is {quote(self.extend)}, but must be a function of the Pyomo model. Text "
                 "goes in the scenario's constraints."
             )
+
+        is_time = isinstance(self.time_limit, Real) and float(self.time_limit) > 0
+        if not is_time and self.time_limit is not None:
+            raise InputError(
+                f"time_limit is {quote(self.time_limit)}, but must be seconds above 0."
+            )
+        given = self.solver_options or {}
+        if not isinstance(given, Mapping) or not all(
+            isinstance(name, str) and isinstance(value, str | Real) for name, value in given.items()
+        ):
+            raise InputError("solver_options must map names to numbers or text, as {'tol': 1e-8}.")
+        if self.solver_log is not None and not hasattr(self.solver_log, "write"):
+            raise InputError("solver_log must be an open text file, such as sys.stdout.")
+
+    def started(self) -> SolverSettings:
+        """The settings of a solve that starts now."""
+        given = dict(self.solver_options or {})
+        own = [name for name in given if name.startswith(PROVER_PREFIX)]
+        return SolverSettings(
+            prover_options={name.removeprefix(PROVER_PREFIX): given.pop(name) for name in own},
+            options=given,
+            deadline=Deadline.after(self.time_limit),
+            log=self.solver_log,
+        )
 
     @property
     def cross_checks(self) -> bool:

@@ -19,6 +19,12 @@ OBJECTIVE_SHARE = 1e-6
 NEVER_AGREES = 1e-5
 """Of the objective itself: if rounding could hide so large a difference, no check can tell."""
 
+PROVED = 1e-6
+"""Of the objective itself: what `optimal` allows another point to be better by."""
+
+CANCELLED = 1e-3
+"""Of its outermost terms: a smaller objective counts as this large in a proof."""
+
 MEETS_BOUND = 1e-9
 """Of the size: an answer reaches the closed form's bound. That is IPOPT's own accuracy."""
 
@@ -35,6 +41,9 @@ NO_TERM = 1e-27
 """A term is shown as 0: it comes from a stand-in for λ = 0 or T = ∞, not from any input."""
 
 # Constraints, as a share of their size
+
+CLEAR_OF_ZERO = 1e-3
+"""Of its own size: what a factor that is 0 counts as, so that its product still has a size."""
 
 EXACTLY_FEASIBLE = 1e-12
 """A point that no solver produced is feasible. Only rounding is forgiven."""
@@ -53,6 +62,15 @@ ACTIVE = 1e-6
 
 NO_SLACK = 1e-8
 """A slack, or the distance from a bound, is 0: an interior-point method gets no nearer."""
+
+INSIDE_A_PIECE = 2e-9
+"""An answer keeps off a step in the model, by more than IPOPT may cross it."""
+
+STRICT = 1e-8
+"""Whole numbers keep off a strict inequality: above `FEASIBLE`, and below 1 in any range of Q̄."""
+
+INSIDE_A_DOMAIN = 1e-12
+"""An argument keeps off the 0 at which its logarithm ends, by more than rounding."""
 
 WHOLE = 1e-5
 """A solver's value is a whole number. Solvers of integer programs default to about this."""

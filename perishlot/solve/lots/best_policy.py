@@ -54,7 +54,7 @@ def described(problem: LotProblem, search: Search, conclusion: Conclusion) -> Be
             policy = policy._replace(warnings=caveats.sentences(problem.analytic.caveats(at)))
     if not problem.is_plain:
         policy = _with_additions(policy, problem, search, conclusion.best, values)
-    ends = search.first, search.last
+    ends = search.first, max(search.last, search.proved_last)
     flagged = caveats.answer_caveats(problem.model, values, *ends, sign=problem.sign)
     return policy._replace(warnings=policy.warnings + caveats.sentences(flagged))
 

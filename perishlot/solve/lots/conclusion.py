@@ -1,6 +1,6 @@
 """From a finished search to a status."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,10 @@ from perishlot.solve.core.status import Status, has_answer, is_infeasible, is_pr
 from perishlot.solve.core.tolerances import MEETS_BOUND, on_objective
 from perishlot.solve.lots.lot_problem import LotProblem
 from perishlot.solve.lots.lot_table import LotTable, best_row
-from perishlot.solve.lots.search import Search
+from perishlot.solve.lots.search import Search, bound_beyond
+
+if TYPE_CHECKING:
+    from perishlot.solve.proof.prove import Proof
 
 
 class Conclusion(NamedTuple):
@@ -24,6 +27,7 @@ class Conclusion(NamedTuple):
     ceiling: float  # the most that any row without a proof could gain
     gap: Array
     agree: Array  # True, False or None
+    proof: "Proof | None"
 
     @property
     def methods_agree(self) -> bool | None:
@@ -31,11 +35,15 @@ class Conclusion(NamedTuple):
         return all(judged) if judged else None
 
     @property
+    def needs_proof(self) -> bool:
+        return self.status not in (Status.OPTIMAL, Status.UNBOUNDED) and self.ceiling > -np.inf
+
+    @property
     def bound_gap(self) -> float | None:
         """How much better than the answer the true optimum can be."""
         if not has_answer(self.status) or self.ceiling == np.inf:
             return None
-        return 0.0 if self.status == Status.OPTIMAL else self.ceiling - self.answers.gain[self.best]
+        return max(float(self.ceiling - self.answers.gain[self.best]), 0.0)
 
 
 def concluded(problem: LotProblem, search: Search) -> Conclusion:
@@ -43,23 +51,35 @@ def concluded(problem: LotProblem, search: Search) -> Conclusion:
     row = best_row(answers)
     unproved = ~is_proved(answers.status) & ~(table.settled & (answers.status == Status.UNBOUNDED))
     ceiling = max(search.hidden_bound, table.bound[unproved].max(initial=-np.inf))
-    has_conflict = any(run.is_conflict for run in table.runs[table.tried])
-    if table.refuted().any() or search.is_cut_short or has_conflict:
+    ceiling = max(ceiling, bound_beyond(problem, search))
+    if table.refuted().any() or any(run.is_conflict for run in table.runs[table.tried]):
         ceiling = np.inf
 
-    best = answers.take(row)
+    best, proof = answers.take(row), search.proof
+    if proof and best.answered:
+        proof = proof.against(float(best.gain))
+        ceiling = min(ceiling, proof.bound)
     if search.is_endless:
         status, message = Status.UNBOUNDED, caveats.ENDLESS_Q_BAR
+    elif proof and proof.status == Status.UNBOUNDED:
+        status, message = Status.UNBOUNDED, caveats.runs_off(proof.runaway)
+    elif proof and proof.status == Status.OPTIMAL and best.answered:
+        status, message = Status.OPTIMAL, ""
+        answers.status[(answers.status == Status.SKIPPED) & table.closed.answered] = Status.PRUNED
+        answers.status[row] = Status.OPTIMAL
     elif best.status == Status.UNBOUNDED:
         reasons = caveats.unbounded_reasons(problem.values, best.price, best.period)
         status, message = Status.UNBOUNDED, " ".join(caveats.sentences(reasons))
     elif best.answered:
         proved = ceiling <= best.gain + on_objective(MEETS_BOUND, best.gain, best.size)
         status, message = Status.OPTIMAL if proved else Status.LOCALLY_OPTIMAL, ""
+        ceiling = float(best.gain) if proved else ceiling
     else:
+        if proof and proof.status == Status.INFEASIBLE:
+            answers.status[:], ceiling = Status.INFEASIBLE, -np.inf
         status, message = _without_solution(problem, search, answers, ceiling)
     gap, agree = table.cross_check(is_constrained=problem.is_extended)
-    return Conclusion(status, message, answers, row, ceiling, gap, agree)
+    return Conclusion(status, message, answers, row, ceiling, gap, agree, proof)
 
 
 def solvers_reason(table: LotTable) -> str:
@@ -95,5 +115,5 @@ def _without_solution(
         return status, f"{message} Relax one, or set min_q_bar and max_q_bar."
     return status, (
         f"A local search found no policy that meets the bounds and these constraints {where}: "
-        f"{listed}. That is no proof. Relax one of them, or try the solver scip_direct."
+        f"{listed}. That is no proof. Relax one of them."
     )

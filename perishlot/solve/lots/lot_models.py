@@ -38,6 +38,8 @@ class LotModels:
         self._built: dict[int, Built] = {first: self._first}
         self._singles: dict[int, Problems] = {}
         self.tape = self._first.recording.tape
+        self.warnings = self._first.warnings
+        self.first_problem = instances(self._first.recording)
         self.reads_q_bar = "q_bar" in self._first.parameters_read
         self.possible = self._possible_q_bars()
 
@@ -52,7 +54,7 @@ class LotModels:
         """A first and last Q̄ outside which nothing is feasible."""
         if self.reads_q_bar or not self.tape.constraints:
             return 1.0, np.inf
-        relaxed = freed(instances(self._first.recording), "q_bar", 1, np.inf)
+        relaxed = freed(self.first_problem, "q_bar", 1, np.inf)
         box, lot = narrowed(relaxed), relaxed.tape.position("q_bar")
         return (np.inf, 0.0) if box.is_empty[0] else (box.lower[lot, 0], box.upper[lot, 0])
 

@@ -8,7 +8,7 @@ from perishlot.errors import InputError
 from perishlot.models.base import AnalyticModel, Model
 from perishlot.models.scenario import Scenario, model_of, values_of
 from perishlot.models.values import Values
-from perishlot.solve.core.options import Options
+from perishlot.solve.core.options import Options, SolverSettings
 from perishlot.solve.nlp.interface import Solver
 from perishlot.solve.nlp.solvers import solver_named
 
@@ -25,13 +25,14 @@ class LotProblem:
 
     scenario: Scenario
     options: Options
+    settings: SolverSettings
     is_relaxed: bool = False  # its constraints are left out
 
     def __post_init__(self) -> None:
         if self.options.method == "closed-form" and not self.uses_closed_form:
             raise InputError(f"The model {self.model.name} has no closed form. Use the method nlp.")
-        if self.options.solver:
-            _ = self.solver  # a missing one should fail before any work is done
+        if self.options.solver or self.settings.options:
+            _ = self.solver  # a missing one, or a wrong option, should fail before any work is done
 
     @property
     def model(self) -> Model:
@@ -60,7 +61,7 @@ class LotProblem:
 
     @cached_property
     def solver(self) -> Solver:
-        return solver_named(self.options.solver)
+        return solver_named(self.options.solver, self.settings)
 
     @cached_property
     def models(self) -> "LotModels":

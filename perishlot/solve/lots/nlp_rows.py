@@ -1,5 +1,7 @@
 """The NLP step: solve chosen rows of the table."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from perishlot.models.values import Array
@@ -7,25 +9,37 @@ from perishlot.solve.core.status import Status, has_answer
 from perishlot.solve.lots.lot_problem import LotProblem
 from perishlot.solve.lots.lot_table import LotTable, NlpRun
 
+if TYPE_CHECKING:
+    from perishlot.solve.bridge.problems import Problems
+    from perishlot.solve.nlp.solutions import Solutions
+
 _ROWS_AT_A_TIME = 256  # between two reports of progress
 
 
-def with_nlp(problem: LotProblem, table: LotTable, index: Array) -> LotTable:
+def with_nlp(
+    problem: LotProblem, table: LotTable, index: Array, start: Array | None = None
+) -> LotTable:
+    """From many starts, or from the one given. Past the time limit only the first rows are run."""
     size = _ROWS_AT_A_TIME if len(index) and problem.solver.solves_together else 1
-    for start in range(0, len(index), size):
-        rows = index[start : start + size]
-        table = table.with_rows(rows, _solved(problem, table.take(rows)))
-        problem.options.progress("NLP", start + len(rows), len(index))
+    for done in range(0, len(index), size):
+        if problem.settings.deadline.has_passed and table.tried.any() and start is None:
+            break
+        rows = index[done : done + size]
+        table = table.with_rows(rows, _solved(problem, table.take(rows), start))
+        problem.options.progress("NLP", done + len(rows), len(index))
     return table
 
 
-def _solved(problem: LotProblem, table: LotTable) -> LotTable:
+def _solved(problem: LotProblem, table: LotTable, start: Array | None) -> LotTable:
     from perishlot.solve.lots.points import policies_of
     from perishlot.solve.nlp import multistart
     from perishlot.solve.nlp.optimality import examine
 
     for rows, problems, _ in problem.models.groups(table.q_bar):
-        found = multistart.solve(problems, problem.solver)
+        if start is None:
+            found = multistart.solve(problems, problem.solver)
+        else:
+            found = _polished(problem, problems, table.runs[rows], start)
         # Where the closed form stands, its own Hessian is reported.
         unchecked = np.flatnonzero(has_answer(found.status) & ~table.settled[rows])
         examined = {}
@@ -42,7 +56,24 @@ def _solved(problem: LotProblem, table: LotTable) -> LotTable:
                 is_conflict=bool(found.is_conflict[i]),
                 examination=examined.get(i),
             )
-        found = found.failed_where(is_saddle & (found.status == Status.LOCALLY_OPTIMAL))
+        if start is None:
+            found = found.failed_where(is_saddle & (found.status == Status.LOCALLY_OPTIMAL))
         solved = table.take(rows)._replace(nlp=policies_of(found, problems), runs=runs)
         table = table.with_rows(rows, solved)
     return table
+
+
+def _polished(problem: LotProblem, problems: "Problems", runs: Array, start: Array) -> "Solutions":
+    """No worse than the start itself, or than an earlier run."""
+    from perishlot.solve.nlp.multistart import polish
+    from perishlot.solve.nlp.solutions import as_they_are
+
+    starts = np.repeat(start, len(problems), axis=1)
+    found = polish(problems, starts, problem.solver)
+    earlier = np.hstack([start if run is None else run.point for run in runs])
+    for points in (starts, earlier):
+        known = as_they_are(problems, points, problem.solver.tolerance)
+        found = found.or_better(known, problems)
+    work = [0 if run is None else run.iterations for run in runs]
+    conflicts = [run is not None and run.is_conflict for run in runs]
+    return found._replace(iterations=found.iterations + work, is_conflict=np.array(conflicts))

@@ -5,7 +5,7 @@ import numpy as np
 from perishlot.models.values import Array
 from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.core.policies import Policies
-from perishlot.solve.nlp.multistart import Solutions
+from perishlot.solve.nlp.solutions import Solutions
 
 
 def points_of(policies: Policies, problems: Problems) -> Array:

@@ -4,16 +4,19 @@ from dataclasses import replace
 
 from perishlot.solve.core.options import no_progress
 from perishlot.solve.lots.lot_problem import LotProblem
-from perishlot.solve.lots.search import Search
+from perishlot.solve.lots.search import FIRST_LOOK, Search
 
 
 def unconstrained(problem: LotProblem, search: Search) -> LotProblem | None:
     """None if the objective has variables of the user's, which constraints may define."""
-    scenario, options = problem.scenario, replace(problem.options, progress=no_progress)
+    scenario, options = (
+        problem.scenario,
+        replace(problem.options, progress=no_progress, nlp_rows=FIRST_LOOK, prove=False),
+    )
     if not search.table.is_changed.any():
         method = "closed-form" if problem.uses_closed_form else "nlp"
         free = scenario.replace(constraints=())
-        return LotProblem(free, replace(options, method=method, extend=None))
+        return LotProblem(free, replace(options, method=method, extend=None), problem.settings)
     if problem.models.tape.added_variables:
         return None
-    return LotProblem(scenario, replace(options, method="nlp"), is_relaxed=True)
+    return LotProblem(scenario, replace(options, method="nlp"), problem.settings, is_relaxed=True)

@@ -36,6 +36,7 @@ def result_of(
         details["objective_map"] = FormulaMap(values, problem.model.name)
     if not is_changed:
         warnings += caveats.sentences(ignored_fields(problem.model, problem.values))
+    warnings += () if problem.is_plain else problem.models.warnings
     shown = frames.shown_rows(table, conclusion)
     formulas = problem.analytic if problem.uses_closed_form and not is_changed else None
     return Result(

@@ -75,7 +75,7 @@ def stands(closed: Policies, problems: "Problems", values: Values) -> Array:
 
 def _own_closed_form(problem: LotProblem, q_bars: Array, problems: "Problems") -> Policies:
     from perishlot.solve.lots.points import policies_of
-    from perishlot.solve.nlp.multistart import Solutions
+    from perishlot.solve.nlp.solutions import Solutions
 
     model, values, tape, count = problem.model, problem.values, problems.tape, len(q_bars)
     assert model.closed_form

@@ -1,18 +1,21 @@
 """The search over Q̄: which rows each method is run on, and how far the range goes.
 
-1. `by_closed_form` screens the whole range, and keeps its best rows and an even spread.
-2. `by_nlp` solves the rows that could still win, and closes in on their peaks. The lemmas know
-   nothing of what a user added, so it then widens the range for as long as that can pay.
-3. `cross_checked` also runs the NLP on rows that the closed form settled.
+1. `by_closed_form` screens the range. Of a long one it keeps the best rows and an even spread.
+2. `by_nlp` solves a spread of the rows that could still win.
+3. `by_local_search` stands in where there is no proof. It closes in on the best rows, and widens
+   the range for as long as that can pay, since the lemmas know nothing of what a user added.
+4. `cross_checked` also runs the NLP on rows that the closed form settled.
 """
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from perishlot.errors import WorkLimitError
 from perishlot.models.values import Array
 from perishlot.notices import Notice
+from perishlot.solve.closed_form.over_lots import best_lots
 from perishlot.solve.closed_form.q_range import MAX_VALUES, q_bar_range, too_long
 from perishlot.solve.core.status import Status
 from perishlot.solve.lots.lot_problem import LotProblem
@@ -20,12 +23,16 @@ from perishlot.solve.lots.lot_table import LotTable, best_row, highest, spread
 from perishlot.solve.lots.nlp_rows import with_nlp
 from perishlot.solve.lots.screening import screened
 
+if TYPE_CHECKING:
+    from perishlot.solve.proof.prove import Proof
+
 NLP_ROWS = 200
+FIRST_LOOK = 32  # rows of a longer range, where a proof or a widening follows
 TABLE_ROWS = 10_000
 REBUILT_ROWS = 2_000  # how many models to build when each Q̄ needs its own
 _KEPT_BEST, _KEPT_SPREAD, _KEPT_SMALL = 1_000, 7_000, 100  # of a range too long for the table
 _CHUNK, _REBUILT_CHUNK = 65_536, 100  # rows screened between two reports of progress
-_FIRST_WAVE, _FURTHER_ROWS = 8, 32  # rows solved to prune with, and after each widening
+_FIRST_WAVE = 8  # rows whose answers prune the rest
 _CONSTRAINED_CHECKS = 3
 _ZOOMED_PEAKS, _ZOOM_POINTS = 3, 6
 _FARTHEST, _FARTHEST_FACTOR = 100_000, 64  # where widening ends: the larger of the two
@@ -40,10 +47,12 @@ class Search:
     first: float
     last: float
     default_last: float  # before any widening
-    hidden_bound: float = -np.inf  # the best that an open row outside the table could reach
+    hidden_bound: float = -np.inf  # the best that a row of the range outside the table could reach
     is_endless: bool = False  # the objective improves with Q̄ for as far as was tried
-    is_cut_short: bool = False  # a better row may lie beyond the range
     lookup_end: Notice | None = None  # why the callback could not be run further
+    proof: "Proof | None" = None
+    proved_last: float = 0  # the end of the range that the proof covers
+    why_no_proof: str = ""
 
     @property
     def count(self) -> int:
@@ -57,12 +66,58 @@ def by_closed_form(problem: LotProblem) -> Search:
     search = Search(screened(problem, np.array([first])), first, last, last)
     if last == np.inf:
         search = _with_an_end(problem, search)
+    if _can_widen(problem) and search.last < problem.models.possible[0] < MAX_VALUES:
+        search = replace(search, last=problem.models.possible[0])
     return _scanned(problem, search, search.first, REBUILT_ROWS)
 
 
-def by_nlp(problem: LotProblem, search: Search) -> Search:
-    search = _explored(problem, search, _nlp_rows(problem))
-    return search if search.is_endless else _widened(problem, search)
+def by_nlp(problem: LotProblem, search: Search, *, is_first_look: bool) -> Search:
+    """The most promising row comes first, so that its answer prunes the rest."""
+    table, budget = search.table, _nlp_rows(problem)
+    if budget == np.inf:
+        every = np.flatnonzero(table.is_open & ~table.tried)
+        return replace(search, table=with_nlp(problem, table, every))
+    if is_first_look and search.count > NLP_ROWS and not problem.options.nlp_rows:
+        budget = FIRST_LOOK
+    if np.isfinite(table.bound[contenders := _contenders(table)]).all() and len(contenders):
+        wave = contenders[spread(table.q_bar[contenders], int(min(_FIRST_WAVE, budget) - 1))]
+        wave = np.union1d(wave, contenders[table.bound[contenders].argmax()])
+        table, budget = with_nlp(problem, table, wave), budget - len(wave)
+    contenders = _contenders(table)
+    rest = contenders[spread(table.q_bar[contenders], int(budget))]
+    return replace(search, table=with_nlp(problem, table, rest))
+
+
+def by_local_search(problem: LotProblem, search: Search) -> Search:
+    search = _closed_in(problem, search)
+    if search.is_endless or not _can_widen(problem):
+        return search
+    farthest = min(max(_FARTHEST_FACTOR * search.last, _FARTHEST), search.first + MAX_VALUES - 1)
+    farthest = min(farthest, problem.models.possible[1])
+    while search.last < farthest and _may_pay_to_widen(problem, search):
+        has_answer, start = search.table.answers().answered.any(), search.last + 1
+        last = min(search.last * (2 if has_answer else 8), farthest)
+        last, lookup_end = _last_in_lookup(problem, start, last)
+        search = replace(search, last=last, lookup_end=lookup_end)
+        if last >= start:
+            rebuilt_rows = REBUILT_ROWS if has_answer else REBUILT_ROWS // 10
+            search = _scanned(problem, search, start, rebuilt_rows)
+            search = _closed_in(problem, by_nlp(problem, search, is_first_look=True))
+    return search
+
+
+def bound_beyond(problem: LotProblem, search: Search) -> float:
+    """The most that a Q̄ past the range could gain, where the range is only our default."""
+    table = search.table
+    if not _can_widen(problem) or search.last >= problem.models.possible[1]:
+        return -np.inf
+    assert problem.analytic
+    if problem.reads_q_bar:
+        return np.inf
+    if not problem.analytic.limit_is_proved:  # Eq. 50 sets the range, if anything in it is feasible
+        return -np.inf if table.answers().answered.any() else np.inf
+    is_falling = q_bar_range(problem.model, problem.values)[1] < np.inf  # by Lemma 3
+    return table.closed.gain[-1] if is_falling and table.closed.answered[-1] else np.inf
 
 
 def cross_checked(problem: LotProblem, search: Search) -> Search:
@@ -87,7 +142,7 @@ def _nlp_rows(problem: LotProblem) -> float:
 def _with_an_end(problem: LotProblem, search: Search) -> Search:
     """With no holding cost the lemmas set no limit, so double Q̄ until that stops paying."""
     first = search.first
-    table = _with_lots(problem, search.table, first - 1 + 2.0 ** np.arange(_DOUBLINGS))
+    table = with_lots(problem, search.table, first - 1 + 2.0 ** np.arange(_DOUBLINGS))
     table = with_nlp(problem, table, _contenders(table))
     best = table.q_bar[best_row(table.answers())]
     if 2 * (best - first + 1) > MAX_VALUES:
@@ -101,35 +156,30 @@ def _scanned(problem: LotProblem, search: Search, first: float, rebuilt_rows: in
     last, is_slow = search.last, problem.reads_q_bar
     count = int(last - first + 1)
     if count <= max(rebuilt_rows if is_slow else TABLE_ROWS, _nlp_rows(problem)):
-        return replace(search, table=_with_lots(problem, search.table, first + np.arange(count)))
+        table = with_lots(problem, search.table, first + np.arange(count))
+        is_whole = np.count_nonzero(table.q_bar >= first) == count  # unless time ran out
+        return replace(
+            search, table=table, hidden_bound=search.hidden_bound if is_whole else np.inf
+        )
     even = np.linspace(first, last, rebuilt_rows // 2 if is_slow else _KEPT_SPREAD)
     sample = np.r_[even, np.geomspace(first, last, _KEPT_SMALL)].round()
-    table = _with_lots(problem, search.table, sample)
-    if is_slow:
-        return replace(search, table=table, hidden_bound=np.inf)
-    kept, hidden_bound = table.take(slice(0)), search.hidden_bound
-    for start in range(0, count, _CHUNK):
-        chunk = screened(problem, first + np.arange(start, min(start + _CHUNK, count)))
-        chunk, dropped_here = _best_rows(chunk)
-        kept, dropped_since = _best_rows(LotTable.joined([kept, chunk]))
-        hidden_bound = max(hidden_bound, dropped_here, dropped_since)
-        problem.options.progress("lot sizes", min(start + _CHUNK, count), count)
-    return replace(search, table=LotTable.joined([table, kept]), hidden_bound=hidden_bound)
+    table, hidden_bound = with_lots(problem, search.table, sample), np.inf
+    if problem.analytic and problem.uses_closed_form and not (is_slow or table.is_changed.any()):
+        # Branch and bound finds the closed form's best Q̄, which bounds all the others.
+        possible = (first, last) if problem.is_plain else problem.models.possible
+        low, high = (np.array([np.clip(end, first, last)]) for end in sorted(possible))
+        [q_bar], best = best_lots(problem.analytic, problem.values, low, high)
+        around = np.clip(q_bar + np.arange(_KEPT_BEST) - _KEPT_BEST // 2, first, last)
+        table, hidden_bound = with_lots(problem, table, around), best.gain[0]
+    return replace(search, table=table, hidden_bound=max(search.hidden_bound, hidden_bound))
 
 
-def _best_rows(table: LotTable) -> tuple[LotTable, float]:
-    """Also gives the highest bound among the open rows that were dropped."""
-    dropped = table.is_open
-    promising = highest(table.bound, dropped, _KEPT_BEST)
-    dropped[promising] = False
-    kept = np.r_[highest(table.closed.gain, table.settled, _KEPT_BEST), promising]
-    return table.take(kept), table.bound[dropped].max(initial=-np.inf)
-
-
-def _with_lots(problem: LotProblem, table: LotTable, q_bars: Array) -> LotTable:
+def with_lots(problem: LotProblem, table: LotTable, q_bars: Array) -> LotTable:
     new, parts = np.setdiff1d(q_bars, table.q_bar), [table]
     size = _REBUILT_CHUNK if problem.reads_q_bar else _CHUNK
     for start in range(0, len(new), size):
+        if problem.reads_q_bar and start and problem.settings.deadline.has_passed:
+            break
         parts.append(screened(problem, new[start : start + size]))
         problem.options.progress("lot sizes", min(start + size, len(new)), len(new))
     return LotTable.joined(parts)
@@ -140,24 +190,9 @@ def _contenders(table: LotTable) -> Array:
     return np.flatnonzero(table.answers().status == Status.SKIPPED)
 
 
-def _explored(problem: LotProblem, search: Search, budget: float) -> Search:
-    """Solve the open rows, the most promising first, so that their bounds prune the rest."""
-    table = search.table
-    if budget == np.inf:
-        every = np.flatnonzero(table.is_open & ~table.tried)
-        return replace(search, table=with_nlp(problem, table, every))
-    contenders = _contenders(table)
-    if len(contenders) and np.isfinite(table.bound[contenders]).all():
-        for count in (1, _FIRST_WAVE):
-            wave = contenders[spread(table.q_bar[contenders], int(min(count - 1, budget - 1)))]
-            top = highest(table.bound, np.isin(np.arange(len(table.q_bar)), contenders), 1)
-            wave = np.union1d(wave, top) if budget > 0 else top[:0]
-            table = with_nlp(problem, table, wave)
-            budget, contenders = budget - len(wave), _contenders(table)
-    rest = contenders[spread(table.q_bar[contenders], int(max(budget, 0)))]
-    search = replace(search, table=with_nlp(problem, table, rest))
-    while len(q_bars := _beside_peaks(search)):
-        table = _with_lots(problem, search.table, q_bars)
+def _closed_in(problem: LotProblem, search: Search) -> Search:
+    while len(q_bars := _beside_peaks(search)) and not problem.settings.deadline.has_passed:
+        table = with_lots(problem, search.table, q_bars)
         contenders = _contenders(table)
         table = with_nlp(problem, table, contenders[np.isin(table.q_bar[contenders], q_bars)])
         search = replace(search, table=table)
@@ -181,29 +216,8 @@ def _beside_peaks(search: Search) -> Array:
     return np.setdiff1d(between, q_bars)
 
 
-def _widened(problem: LotProblem, search: Search) -> Search:
-    if not (problem.analytic and problem.is_extended) or problem.values.max_q_bar < np.inf:
-        return search
-    lowest, greatest = problem.models.possible
-    demanded = 2 * lowest if lowest < MAX_VALUES else 0
-    farthest = max(_FARTHEST_FACTOR * search.last, _FARTHEST, demanded)
-    farthest = np.floor(min(farthest, search.first + MAX_VALUES - 1, greatest))
-    # What a callback that reads Q̄ does further on is anyone's guess.
-    search = replace(search, is_cut_short=problem.reads_q_bar)
-    while search.last + 1 <= greatest and _may_improve_beyond(problem, search):
-        if search.last >= farthest:
-            return replace(search, is_cut_short=True)
-        has_answer, start = search.table.answers().answered.any(), search.last + 1
-        last = min(search.last * (2 if has_answer else 8), farthest)
-        last, lookup_end = _last_in_lookup(problem, start, last)
-        search = replace(search, last=last, lookup_end=lookup_end)
-        if last >= start:
-            rebuilt_rows = REBUILT_ROWS if has_answer else REBUILT_ROWS // 10
-            search = _scanned(problem, search, start, rebuilt_rows)
-            search = _explored(problem, search, min(_nlp_rows(problem), _FURTHER_ROWS))
-        if lookup_end:
-            break
-    return search
+def _can_widen(problem: LotProblem) -> bool:
+    return bool(problem.analytic) and problem.is_extended and problem.values.max_q_bar == np.inf
 
 
 def _last_in_lookup(problem: LotProblem, first: float, last: float) -> tuple[float, Notice | None]:
@@ -224,16 +238,14 @@ def _last_in_lookup(problem: LotProblem, first: float, last: float) -> tuple[flo
     return last, None
 
 
-def _may_improve_beyond(problem: LotProblem, search: Search) -> bool:
-    table, answers = search.table, search.table.answers()
-    assert problem.analytic
+def _may_pay_to_widen(problem: LotProblem, search: Search) -> bool:
+    answers, bound = search.table.answers(), bound_beyond(problem, search)
     best = best_row(answers)
+    if search.lookup_end or problem.settings.deadline.has_passed:
+        return False
     if not answers.answered[best]:
         return answers.status[best] != Status.UNBOUNDED
-    if not problem.analytic.limit_is_proved:
-        return False
-    if problem.reads_q_bar and search.last == search.default_last:
-        return True  # a discount may start just past the lemma's bound
-    if table.is_changed.any() or not problem.uses_closed_form:
-        return table.q_bar[best] == search.last
-    return table.closed.gain[-1] > answers.gain[best] or table.q_bar[best] == search.last
+    if bound < np.inf:
+        return bound > answers.gain[best]
+    # With no bound, look once past the lemma, where a discount may start, and follow a rise.
+    return search.last == search.default_last or search.table.q_bar[best] == search.last

@@ -8,11 +8,11 @@ from perishlot.models.values import Array
 from perishlot.notices import Notice
 from perishlot.solve.core import caveats
 from perishlot.solve.core.agreement import agreement
-from perishlot.solve.core.status import Status, has_answer
+from perishlot.solve.core.status import Status
 from perishlot.solve.core.tolerances import AGREEMENT
 from perishlot.solve.lots.conclusion import Conclusion, solvers_reason
 from perishlot.solve.lots.lot_problem import LotProblem
-from perishlot.solve.lots.search import TABLE_ROWS, Search
+from perishlot.solve.lots.search import TABLE_ROWS, Search, bound_beyond
 
 
 def checks(problem: LotProblem, search: Search, conclusion: Conclusion) -> Iterator[str]:
@@ -30,7 +30,7 @@ def checks(problem: LotProblem, search: Search, conclusion: Conclusion) -> Itera
         name, version = problem.solver.info
         yield f"NLP: {name} {version}, on {tried:,} of {search.count:,} rows."
     if pruned := int((conclusion.answers.status == Status.PRUNED).sum()):
-        yield f"{pruned:,} rows need no solve: their bound cannot beat the answer."
+        yield f"{pruned:,} rows need no solve: a bound shows that they cannot beat the answer."
     judged = np.not_equal(conclusion.agree, None)  # type: ignore[call-overload]
     if conclusion.methods_agree:
         largest = np.nanmax(conclusion.gap[judged], initial=0.0)
@@ -40,6 +40,12 @@ def checks(problem: LotProblem, search: Search, conclusion: Conclusion) -> Itera
         )
     elif conclusion.methods_agree is None:
         yield "No row was answered by both methods, so none was cross-checked."
+    if (proof := conclusion.proof) and conclusion.status != Status.UNBOUNDED:
+        end = "up" if search.proved_last == np.inf else f"to {search.proved_last:,.0f}"
+        if proof.holds or conclusion.needs_proof:
+            yield proof.sentence(f"for q_bar from {search.first:,.0f} {end}, ")
+    elif conclusion.needs_proof and search.why_no_proof:
+        yield f"No proof: {search.why_no_proof}."
     if conclusion.status == Status.LOCALLY_OPTIMAL:
         gap = conclusion.bound_gap
         room = "" if gap is None else f" No policy can be better by more than {gap:.6g}."
@@ -50,6 +56,10 @@ def warnings(problem: LotProblem, search: Search, conclusion: Conclusion) -> Ite
     if conclusion.message:
         yield Notice("no-answer", conclusion.message)
     yield from _of_the_methods(problem, search, conclusion)
+    if conclusion.proof and conclusion.proof.is_conflict:
+        yield caveats.conflict("MAiNGO")
+    if problem.settings.deadline.has_passed and conclusion.needs_proof:
+        yield caveats.OUT_OF_TIME
     if search.lookup_end:
         yield search.lookup_end
     yield from _of_the_coverage(problem, search, conclusion)
@@ -66,7 +76,7 @@ def _of_the_methods(
             "nlp_objective in the table, and try another solver before you use the answer.",
         )
     rows = _some(table.q_bar[conclusion.answers.status == Status.FAILED])
-    if rows and conclusion.status != Status.FAILED:
+    if rows and conclusion.status not in (Status.FAILED, Status.OPTIMAL):
         yield Notice(
             "solver-failed",
             f"The solver broke down at q_bar {rows}{reason}, so a better policy may lie there. "
@@ -89,20 +99,15 @@ def _of_the_coverage(
 ) -> Iterator[Notice]:
     table, answers, tried = search.table, conclusion.answers, int(search.table.tried.sum())
     if table.is_changed.any():
-        yield Notice(
-            "closed-form-set-aside",
-            "extend changes the objective or widens a bound, so the closed form does not "
-            "apply there and the NLP answers alone. The solver scip_direct can give a proof.",
-        )
+        yield caveats.SET_ASIDE
     if problem.options.method == "closed-form" and tried:
         yield Notice(
             "nlp-stepped-in",
             f"The closed form cannot answer {tried:,} rows under what you added, so the NLP "
             "solved those.",
         )
-    sampled = problem.is_plain and problem.options.cross_checks and tried < search.count
     unsolved = (answers.status == Status.SKIPPED).any() or search.hidden_bound > answers.gain.max()
-    if (sampled or unsolved) and has_answer(conclusion.status):
+    if unsolved and conclusion.status == Status.LOCALLY_OPTIMAL:
         yield Notice(
             "nlp-sampled",
             f"The NLP ran on {tried:,} of {search.count:,} values of q_bar: the best and a spread "
@@ -114,8 +119,8 @@ def _of_the_coverage(
             f"The table keeps the best rows and an even spread of the {search.count:,} values of "
             "q_bar. Narrow min_q_bar and max_q_bar to see every row of a part.",
         )
-    unexplored = problem.reads_q_bar or table.is_changed.any() or search.is_cut_short
-    if unexplored and problem.analytic and problem.values.max_q_bar == np.inf:
+    unexplored = bound_beyond(problem, search) > answers.gain.max()
+    if unexplored and problem.analytic and conclusion.needs_proof:
         yield Notice(
             "range-unexplored",
             f"{problem.analytic.limit_source} knows nothing of what you added, and q_bar was "

@@ -7,6 +7,7 @@ from perishlot.solve.bridge.problems import Problems
 
 _NEAR_A_BOUND = 1e-3  # of the variable's size
 _SPARE_TOLERANCE = 1e-3  # the share of the solver's tolerance that a step onto a bound may use
+_ROUND_DIGITS = 7  # coarser than any margin, and finer than any number typed into a model
 _STRIDE = 1e3  # the factor between the points that show a trend
 _STRIDES_BEYOND = 4  # so far past the search that the gain is as good as its limit
 
@@ -52,3 +53,21 @@ def followed_outwards(copies: Problems, points: Array, tolerance: float) -> tupl
             runs_away |= rises | pressed
             points = np.where(rises, farther, points)
     return points, runs_away
+
+
+@np.errstate(all="ignore")
+def rounded(copies: Problems, points: Array, tolerance: float) -> Array:
+    """A margin keeps a solver just off a step such as Q ≥ 800. Step onto it if that is no worse.
+
+    Not under linear demand, where Pyomo's a − B·p may round to the other side.
+    """
+    if not copies.tape.switches or copies.has_role("demand").any():
+        return points
+    for i in range(len(points)):
+        trial = points.copy()
+        trial[i] = [float(f"{x:.{_ROUND_DIGITS}g}") for x in points[i]]
+        trial[i] = np.clip(trial[i], copies.lower[i], copies.upper[i])
+        allowed = np.maximum(copies.assess(points).violation, tolerance * _SPARE_TOLERANCE)
+        is_better = copies.improvement(points, trial) > 0
+        points = np.where(is_better & (copies.assess(trial).violation <= allowed), trial, points)
+    return points

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 import numpy as np
 
 from perishlot.models.values import Array
+from perishlot.solve.core.options import SolverSettings
 from perishlot.solve.core.result import SolverInfo
 from perishlot.solve.core.status import Stop
 
@@ -31,7 +32,9 @@ class Descent(NamedTuple):
 class Solver(Protocol):
     """A solver declares what it can do, and descends from the starts that it is given."""
 
+    settings: SolverSettings
     is_global: bool
+    counts_iterations: bool
     solves_together: bool  # many problems in one call cost little more than one
     tolerance: float  # the relative violation of a constraint that it may leave
 

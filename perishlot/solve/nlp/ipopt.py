@@ -1,18 +1,23 @@
 """IPOPT, in process, from CasADi's wheel."""
 
+import io
 import re
+from contextlib import redirect_stderr, redirect_stdout, suppress
 from functools import cache, lru_cache
 from pathlib import Path
+from typing import Any
 
 import casadi
 import numpy as np
 
+from perishlot.errors import InputError, quote
 from perishlot.models.values import Array
-from perishlot.solve.bridge.casadi_replay import CASADI, OFF_ZERO, column, number_count, symbols
+from perishlot.solve.bridge.casadi_replay import CASADI, OFF_ZERO, column, symbols
 from perishlot.solve.bridge.problems import DEMAND_FLOOR, Problems
 from perishlot.solve.bridge.scaling import PENALTY, scales_at
 from perishlot.solve.bridge.tape import Tape
 from perishlot.solve.core.exclusive import interruptible
+from perishlot.solve.core.options import SolverSettings
 from perishlot.solve.core.result import SolverInfo
 from perishlot.solve.core.status import Stop
 from perishlot.solve.core.tolerances import FEASIBLE
@@ -38,6 +43,10 @@ _TUNED = {
 # IPOPT's cost per call dwarfs its cost per variable, so copies are solved side by side.
 _WIDTHS = (128, 16, 1)
 _MAX_ITERATIONS = {128: 80, 16: 120, 1: 200}
+_STEPS_A_CALL, _STEPS_A_CONSTRAINT = (
+    40_000,
+    20,
+)  # past that, setting up a call costs more than it saves
 _PATIENCE = 24  # failures of single copies, after which the rest are given up
 _OUTCOMES = {
     "Solve_Succeeded": Stop.CONVERGED,
@@ -52,26 +61,37 @@ class Ipopt:
 
     is_global = False
     solves_together = True
+    counts_iterations = True
     tolerance = FEASIBLE
+
+    def __init__(self, settings: SolverSettings) -> None:
+        self.settings = settings
+        self._options = tuple(_checked(*option) for option in settings.options.items())
+        if settings.log is not None:
+            self._options = (("print_level", 5), *self._options)
 
     @property
     def info(self) -> SolverInfo:
         return SolverInfo("IPOPT", _version())
 
     def check(self, tape: Tape) -> None:
-        tape.refuse_integers("IPOPT")
-        _one_copy(tape)
+        if tape.is_opaque:
+            _one_copy(tape)  # raises, and names the part
 
     def descend(self, problems: Problems, starts: Array) -> Descent:
         found = Descent.blank(starts)
         pending, patience = np.arange(len(problems)), _PATIENCE
         for width in _WIDTHS:
-            if len(pending) < width / 4:
+            size = len(problems.tape.steps) + _STEPS_A_CONSTRAINT * len(problems.tape.constraints)
+            if len(pending) < width / 4 or (width > 1 and width * size > _STEPS_A_CALL):
                 continue
             for group in np.array_split(pending, -(-len(pending) // width) or 1):
-                if len(group) and patience:
+                is_late = self.settings.deadline.has_passed and found.iterations.any()
+                if len(group) and patience and not is_late:
                     padded = np.resize(group, width)
-                    points, reason, iterations = _call(problems.take(padded), starts[:, padded])
+                    points, reason, iterations = self._call(
+                        problems.take(padded), starts[:, padded]
+                    )
                     stop = _OUTCOMES.get(reason, Stop.BROKE_DOWN)
                     found.reasons[group] = f"IPOPT: {reason}" if stop == Stop.BROKE_DOWN else ""
                     found.iterations[group] += iterations
@@ -84,9 +104,32 @@ class Ipopt:
             pending = pending[found.stops[pending] == Stop.BROKE_DOWN]
         return found
 
+    def _call(self, problems: Problems, starts: Array) -> tuple[Array, str, int]:
+        solver = _side_by_side(problems.tape, len(problems), self._options)
+        if not self._options:
+            return _call(solver, problems, starts)
+        with redirect_stdout(self.settings.log or io.StringIO()):  # where CasADi sends it
+            return _call(solver, problems, starts)
+
+
+@cache
+def _checked(name: str, value: Any) -> tuple[str, Any]:
+    """The option, with its value of the type that IPOPT wants, once it has solved x² with it."""
+    x = casadi.SX.sym("x")
+    text = ("yes" if value else "no") if isinstance(value, bool) else value
+    with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()), suppress(RuntimeError):
+        options = QUIET | {"ipopt": ESSENTIAL | {name: text}}
+        trial = casadi.nlpsol("trial", "ipopt", {"x": x, "f": x**2}, options)
+        trial(x0=1)
+        if trial.stats()["return_status"] != "Invalid_Option":
+            return name, text
+    raise InputError(
+        f"IPOPT rejects the option {quote(name)} with the value {quote(value)}. Check both."
+    )
+
 
 @np.errstate(all="ignore")
-def _call(problems: Problems, starts: Array) -> tuple[Array, str, int]:
+def _call(solver: casadi.Function, problems: Problems, starts: Array) -> tuple[Array, str, int]:
     """A positive variable is scale·exp(x) − shift, where the shift lets it start at 0."""
     scales, in_logs = scales_at(problems, starts), ~problems.has_role("other")
     shift = np.where(in_logs & (starts <= 0), scales.variables, 0.0)
@@ -106,7 +149,6 @@ def _call(problems: Problems, starts: Array) -> tuple[Array, str, int]:
     lower, upper = problems.constraint_lower, problems.constraint_upper
     # A slack that no bound needs is fixed at 0.
     slack_limits = [np.where(np.isfinite(bound), np.inf, 0.0) for bound in (lower, upper)]
-    solver = _side_by_side(problems.tape, len(problems))
     arguments = {
         "x0": [to_solver(starts), violation, violation],
         "lbx": [to_solver(low), no_slack, no_slack],
@@ -132,7 +174,7 @@ def _one_copy(tape: Tape) -> casadi.Function:
     variables, constraints = len(tape.variables), len(tape.constraints)
     x, scale, shift = (symbols(name, variables) for name in ("x", "scale", "shift"))
     short, over, sizes = (symbols(name, constraints) for name in ("short", "over", "size"))
-    numbers, size = symbols("number", number_count(tape)), casadi.SX.sym("size")
+    numbers, size = symbols("number", tape.number_count), casadi.SX.sym("size")
     point = [
         scale[i] * x[i]
         if variable.role == "other"
@@ -149,12 +191,12 @@ def _one_copy(tape: Tape) -> casadi.Function:
 
 
 @lru_cache(maxsize=24)
-def _side_by_side(tape: Tape, width: int) -> casadi.Function:
+def _side_by_side(tape: Tape, width: int, given: tuple[tuple[str, Any], ...]) -> casadi.Function:
     copy = _one_copy(tape)
     x, p = (casadi.SX.sym(name, copy.size1_in(i), width) for i, name in enumerate("xp"))
     loss, bodies = copy.map(width)(x, p)
     nlp = {"x": casadi.vec(x), "p": casadi.vec(p), "f": casadi.sum2(loss), "g": casadi.vec(bodies)}
-    options = ESSENTIAL | _TUNED | {"max_iter": _MAX_ITERATIONS[width]}
+    options = ESSENTIAL | _TUNED | {"max_iter": _MAX_ITERATIONS[width]} | dict(given)
     return casadi.nlpsol("nlp", "ipopt", nlp, QUIET | {"ipopt": options})
 
 

@@ -10,7 +10,9 @@ import casadi
 import numpy as np
 
 from perishlot.models.values import Array
-from perishlot.solve.bridge.casadi_replay import CASADI, OFF_ZERO, column, number_count, symbols
+from perishlot.solve.bridge.casadi_replay import CASADI, OFF_ZERO, column, symbols
+from perishlot.solve.bridge.domains import within_domain
+from perishlot.solve.bridge.pieces import pieces_of
 from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.bridge.scaling import scales_at
 from perishlot.solve.bridge.tape import Tape
@@ -38,8 +40,15 @@ class Examination(NamedTuple):
     is_saddle: bool = False
 
 
-@np.errstate(all="ignore")
 def examine(problems: Problems, points: Array) -> list[Examination]:
+    """At a kink or a step, the test is of the smooth piece on which the point lies."""
+    pieces, own = pieces_of(within_domain(problems)), len(problems.tape.constraints)
+    examinations = _examined(pieces.problems, pieces.located(points))
+    return [each._replace(constraints=each.constraints[:own]) for each in examinations]
+
+
+@np.errstate(all="ignore")
+def _examined(problems: Problems, points: Array) -> list[Examination]:
     tape, at, scales = problems.tape, problems.assess(points), scales_at(problems, points)
     above, below = at.bodies - problems.constraint_lower, problems.constraint_upper - at.bodies
     at_lower, at_upper = (room <= ACTIVE * at.body_sizes for room in (above, below))
@@ -142,7 +151,7 @@ def _null_space(normals: Array) -> Array:
 @lru_cache(maxsize=32)
 def _derivatives(tape: Tape) -> casadi.Function | None:
     """The gain's gradient, the constraints' Jacobian and the Lagrangian's Hessian."""
-    point, numbers = symbols("x", len(tape.variables)), symbols("number", number_count(tape))
+    point, numbers = symbols("x", len(tape.variables)), symbols("number", tape.number_count)
     prices = symbols("price", len(tape.constraints))
     if tape.is_opaque:
         return None  # only an outside solver can take such a model

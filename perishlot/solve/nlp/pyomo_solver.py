@@ -4,11 +4,12 @@ import io
 import os
 import re
 import shutil
+import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 import pyomo.environ as pyo
@@ -16,13 +17,14 @@ from pyomo.common import Executable, tee
 from pyomo.common.enums import CaptureOutputMode
 from pyomo.common.log import LoggingIntercept
 
-from perishlot.errors import SolverUnavailableError, UnsupportedModelError, quote
+from perishlot.errors import InputError, SolverUnavailableError, UnsupportedModelError, quote
 from perishlot.models.values import Array
 from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.bridge.pyomo_replay import scaled_model
 from perishlot.solve.bridge.scaling import scales_at
 from perishlot.solve.bridge.tape import Tape
 from perishlot.solve.core.exclusive import interruptible
+from perishlot.solve.core.options import SolverSettings
 from perishlot.solve.core.result import SolverInfo
 from perishlot.solve.core.status import Stop
 from perishlot.solve.core.tolerances import FEASIBLE_ELSEWHERE, WHOLE
@@ -36,11 +38,13 @@ class Abilities(NamedTuple):
     drops_integers: bool = False  # it would relax them without a word
     attempts: tuple[Mapping[str, Any], ...] = ({},)  # options; the next follow a time limit
     hint: str = "Install it and put it on the PATH (`pyomo help --solvers` lists the names)"
+    time_option: str = ""  # its name for a limit in seconds
 
 
 _INTERIOR_POINT = {"tol": 1e-10, "bound_relax_factor": 0, "mu_init": 1e-5, "bound_push": 1e-5}
 _IPOPT = Abilities(
     drops_integers=True,
+    time_option="max_cpu_time",
     attempts=(_INTERIOR_POINT,),
     hint="Install the executable with `conda install -c conda-forge ipopt` or "
     "`idaes get-extensions`",
@@ -48,6 +52,7 @@ _IPOPT = Abilities(
 _SCIP_OPTIONS = {"numerics/feastol": 1e-9, "limits/gap": 1e-8, "limits/absgap": 1e-8}
 _SCIP = Abilities(
     is_global=True,
+    time_option="limits/time",
     # SCIP forgets a Ctrl-C that it catches as it finishes, so a short solve leaves it to Python.
     attempts=(
         _SCIP_OPTIONS | {"limits/time": 1, "misc/catchctrlc": False},
@@ -64,13 +69,17 @@ _KNOWN = {
     "ipopt_v2": _IPOPT._replace(attempts=(_INTERIOR_POINT | {"mu_linear_decrease_factor": 0.2},)),
     "appsi_ipopt": _IPOPT,
     "cyipopt": _IPOPT._replace(hint="Install it with `pip install cyipopt`"),
-    "pounce": Abilities(False, True, _NO_STRAY_FILE, "Install it with `pip install pyomo-pounce`"),
+    "pounce": _IPOPT._replace(
+        attempts=_NO_STRAY_FILE, hint="Install it with `pip install pyomo-pounce`"
+    ),
     "scip": _SCIP,
     "scip_direct": _SCIP,
     "scip_persistent": _SCIP,
-    "baron": Abilities(is_global=True),
+    "baron": Abilities(is_global=True, time_option="MaxTime"),
     "couenne": Abilities(is_global=True),
 }
+_LEAST_SECONDS = 0.05
+_COMPLAINT = re.compile(r"(?i)(unknown|invalid|illegal|not a valid) (option|keyword|value|setting)")
 # Pyomo's interfaces have no common class for a model that is of the wrong kind.
 _REFUSALS = ("NotImplementedError", "DegreeError", "IncompatibleModelError")
 
@@ -78,10 +87,11 @@ _REFUSALS = ("NotImplementedError", "DegreeError", "IncompatibleModelError")
 class PyomoSolver:
     """A solver behind Pyomo's `SolverFactory`, which gets one problem at a time."""
 
-    solves_together = False
+    solves_together = counts_iterations = False
     tolerance = FEASIBLE_ELSEWHERE
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, settings: SolverSettings) -> None:
+        self.settings = settings
         self.abilities = _KNOWN.get(name, Abilities())
         self.is_global = self.abilities.is_global
         self.solver = _available(name)
@@ -94,6 +104,25 @@ class PyomoSolver:
         with _silence(), suppress(Exception):
             version = ".".join(str(part) for part in self.solver.version())
         self.info = SolverInfo(name, version)
+        for option, value in settings.options.items():
+            self._try_out(option, value)
+
+    def _try_out(self, option: str, value: Any) -> None:
+        """Solvers have no common way to reject an option, so see whether one spoils an easy LP."""
+        model = pyo.ConcreteModel()
+        model.x = pyo.Var(bounds=(0, 2), initialize=1)
+        model.row, model.loss = pyo.Constraint(expr=model.x >= 1), pyo.Objective(expr=model.x)
+        try:
+            with _silence() as output:
+                self.solver.solve(model, load_solutions=False, options={option: value}, tee=True)
+            complaint = _COMPLAINT.search(output.getvalue())
+        except Exception as error:
+            complaint = _COMPLAINT.search(f"{output.getvalue()} invalid option: {error}")
+        if complaint:
+            raise InputError(
+                f"{self.info.name} rejects the option {quote(option)} with the value "
+                f"{quote(value)}. Check both."
+            )
 
     def check(self, tape: Tape) -> None:
         if self.abilities.drops_integers:
@@ -102,12 +131,14 @@ class PyomoSolver:
     def descend(self, problems: Problems, starts: Array) -> Descent:
         found = Descent.blank(starts)
         for i in range(len(problems)):
+            if i and self.settings.deadline.has_passed:
+                break
             problem, start = problems.take([i]), starts[:, [i]]
             scales = scales_at(problem, start)
             is_whole = problem.tape.integers
             scales.variables[is_whole] = 1.0
             try:
-                with interruptible(), _silence():
+                with interruptible(), _silence(self.settings.log):
                     model = scaled_model(problem, start, scales, self.is_global)
                     found.stops[i], reason = self._solve(model)
             except Exception as error:  # each solver's interface raises its own kinds
@@ -133,9 +164,17 @@ class PyomoSolver:
         """Loads any answer into the model. Without one, it gives the solver's own reason."""
         conditions = pyo.TerminationCondition
         for options in self.abilities.attempts:
-            results = self.solver.solve(model, load_solutions=False, options=dict(options))
+            options, clock = dict(options), self.abilities.time_option
+            if clock and self.settings.deadline.remaining < options.get(clock, np.inf):
+                options[clock] = max(self.settings.deadline.remaining, _LEAST_SECONDS)
+            results = self.solver.solve(
+                model,
+                load_solutions=False,
+                options=options | dict(self.settings.options),
+                tee=self.settings.log is not None,
+            )
             stopped = results.solver.termination_condition
-            if stopped != conditions.maxTimeLimit:
+            if stopped != conditions.maxTimeLimit or self.settings.deadline.has_passed:
                 break
         if stopped in (conditions.userInterrupt, conditions.resourceInterrupt) and self.is_global:
             raise KeyboardInterrupt
@@ -179,19 +218,24 @@ def _ipopt_executable() -> str | None:
 
 
 @contextmanager
-def _silence() -> Iterator[None]:
-    """Discard a solver's output. Pyomo would catch it in a pipe, which hangs once it is full,
-    because SCIP holds the interpreter while it writes."""
-    before = tee.OVERRIDE_CAPTURE_OUTPUT
+def _silence(log: TextIO | None = None) -> Iterator[io.StringIO]:
+    """Keep a solver's output off the terminal, and give it to `log`. Pyomo would catch it in a
+    pipe, which hangs once it is full, because SCIP holds the interpreter while it writes."""
+    before, output = tee.OVERRIDE_CAPTURE_OUTPUT, io.StringIO()
     tee.OVERRIDE_CAPTURE_OUTPUT = CaptureOutputMode.DISABLE_FD_CAPTURE
-    try:
-        with (
-            LoggingIntercept(io.StringIO(), "pyomo"),
-            redirect_stdout(io.StringIO()),
-            redirect_stderr(io.StringIO()),
-            tee.redirect_fd(1, synchronize=False),
-            tee.redirect_fd(2, synchronize=False),
-        ):
-            yield
-    finally:
-        tee.OVERRIDE_CAPTURE_OUTPUT = before
+    with tempfile.TemporaryFile() as native:
+        try:
+            with (
+                LoggingIntercept(output, "pyomo"),
+                redirect_stdout(output),
+                redirect_stderr(output),
+                tee.redirect_fd(1, native.fileno(), synchronize=False),
+                tee.redirect_fd(2, native.fileno(), synchronize=False),
+            ):
+                yield output
+        finally:
+            tee.OVERRIDE_CAPTURE_OUTPUT = before
+            native.seek(0)
+            output.write(native.read().decode(errors="replace"))
+            if log is not None:
+                log.write(output.getvalue())

@@ -60,8 +60,10 @@ def _candidates(problems: Problems) -> list[Array]:
     points += [best, problems.initial]
     for share, factor in _SPREAD:
         across = np.where(bounded, low, 0.0) * (1 - share) + np.where(bounded, high, 0.0) * share
-        around = np.where(problems.has_role("other"), best + (factor - 1), best * factor)
+        is_signed = problems.has_role("other") & (low <= 0)
+        around = np.where(is_signed, best + (factor - 1), best * factor)
         points.append(np.clip(np.where(bounded, across, around), low, high))
+        points[-1][tape.integers] = points[-1][tape.integers].round()
     return points
 
 

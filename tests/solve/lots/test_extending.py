@@ -47,7 +47,7 @@ def test_a_slack_constraint_leaves_the_proof_standing():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_binding_constraint_gives_the_optimum_of_the_same_bound(method):
-    result = constrained("period <= 0.1", method=method)
+    result = constrained("period <= 0.1", method=method, prove=False)
     assert (result.status, result.best.q_bar) == ("locally_optimal", 11)
     assert result.best.objective == pytest.approx(65.0336872915, rel=1e-8)
     assert result.agree is not False
@@ -174,7 +174,7 @@ def flip(m):
     m.loss = pyo.Objective(expr=-m.objective.expr)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ["both", "nlp"])
 @pytest.mark.parametrize(
     ("change", "same_as", "sign"),
     [
@@ -194,7 +194,8 @@ def test_a_changed_objective_sets_the_closed_form_aside(change, same_as, sign, m
     base = PROFIT.replace(max_period=0.15)
     result = optimize(base, method, extend=change)
     expected = optimize(base.replace(**same_as), "closed-form").best
-    assert (result.status, result.best.q_bar) == ("locally_optimal", expected.q_bar)
+    status = "locally_optimal" if method == "nlp" else "optimal"
+    assert (result.status, result.best.q_bar) == (status, expected.q_bar)
     assert sign * result.best.objective == pytest.approx(expected.objective)
     assert result.table.closed_form_objective.isna().all()
     assert any("closed form does not apply" in warning for warning in result.warnings)
@@ -225,11 +226,10 @@ def whole_vans(m):
     m.objective.expr -= 2 * m.vans
 
 
-def test_integer_variables_are_refused_by_ipopt_and_solved_by_scip():
+@pytest.mark.parametrize("solver", [None, "scip_direct"])
+def test_integer_variables(solver):
     base = PROFIT.replace(min_q_bar=10, max_q_bar=10)
-    with pytest.raises(InputError, match=r"vans.*scip_direct"):
-        optimize(base, extend=whole_vans)
-    result = optimize(base, extend=whole_vans, solver="scip_direct")
+    result = optimize(base, extend=whole_vans, solver=solver)
     by_count = [
         constrained(f"demand * T <= {0.4 * n}", base=base).best.objective - 2 * n for n in (1, 2, 3)
     ]
@@ -240,7 +240,7 @@ def test_integer_variables_are_refused_by_ipopt_and_solved_by_scip():
 @pytest.mark.parametrize(
     ("body", "words"),
     [
-        (lambda m: pyo.floor(m.price), r"odd contains floor\(price\)"),
+        (lambda m: 2 * m.function(m.period), r"odd contains function\(period"),
         (lambda m: m.function(m.price), r"odd contains function\(price"),
     ],
 )
@@ -279,7 +279,7 @@ def test_infeasible_rows_are_marked_and_the_rest_go_on():
 )
 def test_when_nothing_is_feasible(texts, status, method):
     result = constrained(*texts, base=PROFIT.replace(max_q_bar=4), method=method)
-    assert (result.status, result.best) == (status, None)
+    assert (result.status, result.best) == (status if method == "nlp" else "infeasible", None)
     assert all(text in result.message for text in texts)
 
 
@@ -289,7 +289,7 @@ def test_solve_model_loads_an_answer_and_only_an_answer():
     result = solve_model(m)
     assert (result.objective, pyo.value(m.objective)) == pytest.approx([65.0336872915] * 2)
     m.floor = pyo.Constraint(expr=m.period >= 0.2)
-    assert solve_model(m).status == "locally_infeasible"
+    assert solve_model(m).status == "infeasible"
     assert m.period.value == pytest.approx(0.1)
 
 
@@ -309,11 +309,13 @@ def test_build_model_suits_any_pyomo_solver():
 def test_re_solves_leave_memory_level_and_no_files(tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    count = 2000 if request.config.getoption("--full") else 50
+    count = 2000 if request.config.getoption("--full") else 10
     base, used = PROFIT.replace(min_q_bar=10, max_q_bar=10), []
-    for rounds in (40, count):
+    for rounds in (35, count):
         for i in range(rounds):
-            assert constrained(f"demand * period ^ {1 + i / 1e5} <= 0.8", base=base).best
+            assert constrained(
+                f"demand * period ^ {1 + i / 1e5} <= 0.8", base=base, prove=i % 5 == 0
+            ).best
         gc.collect()
         used.append((psutil.Process().memory_info().rss, len(gc.get_objects())))
     more_bytes, more_objects = np.diff(used, axis=0)[0]

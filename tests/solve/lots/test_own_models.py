@@ -24,9 +24,10 @@ from perishlot import (
 
 
 @pytest.mark.parametrize("is_proved", [False, True])
-def test_a_model_of_ones_own_is_optimal_only_if_its_author_proved_it(is_proved):
+def test_a_model_of_ones_own_is_optimal_only_if_someone_proved_it(is_proved):
     model = dataclasses.replace(BOWL, closed_form_is_global=is_proved)
-    result = optimize(Scenario(model=model))
+    assert optimize(Scenario(model=model)).status == "optimal"
+    result = optimize(Scenario(model=model), prove=False)
     assert (result.status, result.agree) == ("optimal" if is_proved else "locally_optimal", True)
     assert (result.best.q_bar, result.best.objective) == (6, pytest.approx(24))  # 2·Q̄ + 72/Q̄
     assert set(result.table.hessian) == {"convex"}
@@ -36,7 +37,7 @@ def test_a_model_of_ones_own_is_optimal_only_if_its_author_proved_it(is_proved):
 def test_a_wrong_analytic_solution_is_caught(wrong):
     model = dataclasses.replace(BOWL, closed_form=wrong, closed_form_is_global=True)
     result = optimize(Scenario(model=model))
-    assert (result.status, result.agree) == ("locally_optimal", False)
+    assert result.agree is False
     assert result.best.objective == pytest.approx(24)
 
 

@@ -1,0 +1,66 @@
+"""A chunk's cells as arrays of numbers, and the rows that are sound enough for those."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from perishlot.batch.job import FAULT, Job
+from perishlot.models.base import AnalyticModel
+from perishlot.models.fields import FIELDS, value_rules
+from perishlot.models.registry import required_fields, scenario_rules
+from perishlot.models.values import Array, Values
+
+
+def numbers_in(job: Job, fields: pd.DataFrame) -> tuple[dict[str, Any], Array]:
+    """Each field as floats, with NaN for a blank; and the rows that hold anything else."""
+    numbers: dict[str, Any] = {
+        name: np.float64(np.nan if job.shared.get(name) is None else job.shared[name])
+        for name in FIELDS
+    }
+    doubtful = (
+        fields[FAULT].to_numpy(object) != "" if FAULT in fields else np.zeros(len(fields), bool)
+    )
+    for name in (name for name in FIELDS if name in fields):
+        column = fields[name]
+        if column.dtype.kind in "fiu":
+            numbers[name] = column.to_numpy(float, na_value=np.nan) + 0.0
+        else:
+            numbers[name] = np.array([_number(cell) for cell in column], dtype=float)
+        doubtful |= np.isinf(numbers[name])
+    return numbers, doubtful
+
+
+def _number(cell: Any) -> float:
+    if is_blank(cell):
+        return np.nan
+    try:
+        number = np.nan if isinstance(cell, bool | np.bool_) else float(cell)
+    except (TypeError, ValueError, OverflowError):
+        return np.inf
+    return np.inf if np.isnan(number) else number + 0.0
+
+
+def is_blank(cell: Any) -> bool:
+    return not cell.strip() if isinstance(cell, str) else pd.isna(cell) is True
+
+
+def constraints_in(cell: Any) -> list[Any]:
+    if isinstance(cell, str):
+        return [text.strip() for text in cell.replace("\n", ";").split(";") if text.strip()]
+    return [] if is_blank(cell) else list(cell) if np.iterable(cell) else [cell]
+
+
+def taken(numbers: dict[str, Any], rows: Array) -> dict[str, Any]:
+    return vars(Values(**numbers).take(rows))
+
+
+@np.errstate(all="ignore")
+def breaks_a_rule(model: AnalyticModel, numbers: dict[str, Any]) -> Any:
+    broken: Any = np.False_
+    for name in required_fields(model):
+        broken = broken | np.isnan(numbers[name])
+    rules = [rule for name in FIELDS for rule in value_rules(name, numbers[name])]
+    for holds, _ in (*rules, *scenario_rules(model, numbers)):
+        broken = broken | holds
+    return broken

@@ -1,0 +1,52 @@
+"""What a batch is asked to do, and the columns that it gives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from perishlot.solve.core.options import Options
+from perishlot.solve.nlp.interface import Solver
+from perishlot.solve.nlp.solvers import solver_named
+
+RESULT_COLUMNS = {
+    "status": "object",
+    "q_bar": "Int64",
+    "order_quantity": "Int64",
+    "price": "float64",
+    "period": "float64",
+    "objective": "float64",
+    "agree": "boolean",
+    "message": "object",
+}
+EXACT_COLUMNS = {"max_dispatches": "Int64"}
+TIMING_COLUMNS = {"closed_form_seconds": "float64", "nlp_seconds": "float64", "iterations": "Int64"}
+# What a reader has to say about a row travels in these columns.
+FAULT, REMARK = "_fault", "_remark"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """What all the rows of a batch have in common."""
+
+    options: Options = field(default_factory=Options)
+    shared: Mapping[str, Any] = field(default_factory=dict)
+    constraints: tuple[str, ...] = ()
+    timings: bool = False
+    headers: Mapping[str, str] = field(default_factory=dict)
+    notices: tuple[str, ...] = ()
+    has_max_dispatches: bool = False
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """For `optimize`."""
+        names = ("method", "extend", "solver", "prove", "time_limit", "solver_options")
+        return {name: getattr(self.options, name) for name in names}
+
+    def new_solver(self) -> Solver:
+        """With the time of one row, from now."""
+        return solver_named(self.options.solver, self.options.started())
+
+    @property
+    def columns(self) -> dict[str, str]:
+        exact = EXACT_COLUMNS if self.has_max_dispatches else {}
+        return RESULT_COLUMNS | exact | (TIMING_COLUMNS if self.timings else {})

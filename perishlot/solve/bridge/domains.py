@@ -1,0 +1,45 @@
+"""Keep a local solver where logarithms and roots are defined."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from perishlot.solve.bridge.intervals import narrowed
+from perishlot.solve.bridge.problems import Problems
+from perishlot.solve.core.tolerances import INSIDE_A_DOMAIN, INSIDE_A_PIECE
+
+
+@np.errstate(invalid="ignore")
+def within_domain(problems: Problems) -> Problems:
+    """With the bounds that those imply: log(price − 80) gets a price just above 80."""
+    if not problems.tape.domain_steps:
+        return problems
+    lower, upper, is_empty = narrowed(problems, with_constraints=False)
+    inwards = INSIDE_A_DOMAIN * ~np.isin(np.arange(len(lower)), problems.tape.integers)[:, None]
+    lower = np.where(lower > problems.lower, lower + inwards * abs(lower), lower)
+    upper = np.where(upper < problems.upper, upper - inwards * abs(upper), upper)
+    is_usable = ~is_empty & (lower <= upper).all(axis=0)
+    tighter = replace(
+        problems,
+        lower=np.where(is_usable, lower, problems.lower),
+        upper=np.where(is_usable, upper, problems.upper),
+    )
+    return replace(tighter, initial=np.clip(problems.initial, *tighter.search_box()))
+
+
+@np.errstate(all="ignore")
+def without_outer_logs(problems: Problems) -> Problems:
+    """log(x) ≤ c as 0 < x ≤ e^c. A solver can reach that 0, where the logarithm would stall it."""
+    tape = problems.tape
+    rows = [i for i, each in enumerate(tape.constraints) if tape.steps[each.body][0] == "log"]
+    if not rows:
+        return problems
+    constraints, sizes = list(tape.constraints), tape.sizes(problems.replay(problems.initial))
+    lower, upper = problems.constraint_lower.copy(), problems.constraint_upper.copy()
+    for i in rows:
+        [argument] = tape.steps[constraints[i].body].operands
+        constraints[i], upper[i] = constraints[i]._replace(body=argument), np.exp(upper[i])
+        above_zero = np.fmin(INSIDE_A_PIECE * sizes[argument], upper[i] / 2)
+        lower[i] = np.where(lower[i] > -np.inf, np.exp(lower[i]), above_zero)
+    tape = tape._replace(constraints=tuple(constraints))
+    return replace(problems, tape=tape, constraint_lower=lower, constraint_upper=upper)

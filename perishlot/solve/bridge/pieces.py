@@ -1,0 +1,226 @@
+"""A model with kinks and steps, as smooth pieces between which whole variables choose.
+
+Each comparison becomes a binary variable, and a constraint that holds its two sides in that order.
+`abs`, `min` and `max` are written with comparisons. Each `ceil` and `floor` becomes an integer,
+with two constraints that hold its argument beside it. With these choices fixed, a local solver
+gets a smooth problem; with them free, a prover gets the whole model.
+
+A constraint cannot be strict, so two pieces share their border. Margins keep a point off it.
+"""
+
+from dataclasses import replace
+from functools import lru_cache, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from perishlot.models.values import Array
+from perishlot.solve.bridge.problems import Problems, problems_on
+from perishlot.solve.bridge.tape import SWITCHES, Constraint, Step, Tape, Variable
+from perishlot.solve.core.tolerances import INSIDE_A_PIECE, STRICT
+
+
+class Border(NamedTuple):
+    """One side of a piece."""
+
+    margin: int  # its position among the numbers
+    gap: int  # the step whose sign changes there
+    is_strict: bool
+    is_jump: bool  # the model is not continuous there
+    is_discrete: bool  # no continuous variable moves it
+
+
+class Choice(NamedTuple):
+    """A variable that picks a piece."""
+
+    position: int
+    truth: int  # the step that holds what the original model computes
+    constraints: tuple[int, ...]
+    is_count: bool  # from ceil or floor; otherwise it is binary
+
+
+class Pieces(NamedTuple):
+    """Problems whose choices follow the original variables, and whose borders follow the
+    original constraints."""
+
+    problems: Problems
+    choices: tuple[Choice, ...]
+    borders: tuple[Border, ...]
+
+    def take(self, index: Array) -> "Pieces":
+        return self._replace(problems=self.problems.take(index))
+
+    def located(self, points: Array) -> Array:
+        """Points of the original model, with the choices that hold at them."""
+        if not self.choices:
+            return points
+        padded = np.vstack([points, np.zeros((len(self.choices), points.shape[1]))])
+        values = self.problems.replay(padded, decided=lambda _, truth: truth * 1.0)
+        for choice in self.choices:
+            padded[choice.position] = np.nan_to_num(values[choice.truth], posinf=0, neginf=0)
+        return padded
+
+    @np.errstate(all="ignore")
+    def with_margins(self, points: Array, *, inside: bool) -> Problems:
+        """Whole numbers keep off a strict border. With `inside`, all keep off every jump, so that
+        rounding cannot put an answer on the wrong side. That is no relaxation, so no proof."""
+        if not self.borders:
+            return self.problems
+        numbers = self.problems.numbers.copy()
+        sizes = self.problems.tape.sizes(self.problems.replay(points))
+        for border in self.borders:
+            size = np.nan_to_num(sizes[border.gap], posinf=0)
+            if border.is_discrete:
+                numbers[border.margin] = border.is_strict * STRICT * np.maximum(size, 1e-3)
+            elif inside and border.is_jump:
+                numbers[border.margin] = INSIDE_A_PIECE * size
+        return replace(self.problems, numbers=numbers)
+
+    def held_at(self, points: Array, free: list[int] | None = None) -> Problems:
+        """A smooth problem for each point: its whole variables, but for `free`, are held."""
+        problems = self.with_margins(points, inside=True)
+        tape, lower, upper = problems.tape, problems.lower.copy(), problems.upper.copy()
+        held = [i for i in tape.integers if i not in (free or ())]
+        lower[held] = upper[held] = points[held]
+        variables = tuple(variable._replace(integer=False) for variable in tape.variables)
+        return replace(problems, tape=tape._replace(variables=variables), lower=lower, upper=upper)
+
+
+def pieces_of(problems: Problems) -> Pieces:
+    if not problems.tape.switches:
+        return Pieces(problems, (), ())
+    tape, choices, borders = _rewritten(problems.tape)
+    count = len(problems)
+
+    def extended(array: Array, rows: list[float]) -> Array:
+        return np.vstack([array, np.repeat(np.array(rows)[:, None], count, axis=1)])
+
+    lowest = [-np.inf if choice.is_count else 0.0 for choice in choices]
+    highest = [np.inf if choice.is_count else 1.0 for choice in choices]
+    bounds = extended(problems.declared_lower, lowest), extended(problems.declared_upper, highest)
+    numbers = extended(problems.numbers, [0.0] * len(borders))
+    initial = extended(problems.declared(problems.initial), [0.0] * len(choices))
+    whole = problems_on(tape, numbers, initial, bounds)
+    own = len(problems.lower)
+    whole.lower[:own], whole.upper[:own] = problems.lower, problems.upper
+    own = len(problems.constraint_lower)
+    whole.constraint_lower[:own] = problems.constraint_lower
+    whole.constraint_upper[:own] = problems.constraint_upper
+    return Pieces(whole, choices, borders)
+
+
+@lru_cache(maxsize=32)
+def _rewritten(tape: Tape) -> tuple[Tape, tuple[Choice, ...], tuple[Border, ...]]:
+    writer, switches = _Writer(tape), set(tape.switches)
+    new: list[int] = []  # where each old step went
+    for index, step in enumerate(tape.steps):
+        step = step._replace(operands=tuple(new[i] for i in step.operands))
+        new.append(writer.switch(step) if index in switches else writer.add(step))
+
+    def moved(item: Variable | Constraint) -> Variable | Constraint:
+        item = item._replace(lower=new[item.lower], upper=new[item.upper])
+        return item._replace(body=new[item.body]) if isinstance(item, Constraint) else item
+
+    rewritten = tape._replace(
+        steps=tuple(writer.steps),
+        variables=(*map(moved, tape.variables), *writer.variables),  # type: ignore[arg-type]
+        constraints=(*map(moved, tape.constraints), *writer.constraints),  # type: ignore[arg-type]
+        objective=new[tape.objective],
+        expressions=tuple((name, new[step]) for name, step in tape.expressions),
+    )
+    return rewritten, tuple(writer.choices), tuple(writer.borders)
+
+
+class _Writer:
+    """Collects the steps of the new tape, and all that it has beyond the old one."""
+
+    def __init__(self, tape: Tape) -> None:
+        self.tape = tape
+        self.steps: list[Step] = []
+        self.is_discrete: list[bool] = []
+        self.variables: list[Variable] = []
+        self.constraints: list[Constraint] = []
+        self.choices: list[Choice] = []
+        self.borders: list[Border] = []
+        self.zero, self.one, self.bottom, self.top = (
+            self.add(Step("literal", detail=x)) for x in (0.0, 1.0, -np.inf, np.inf)
+        )
+
+    def add(self, step: Step) -> int:
+        own = self.tape.variables
+        if step.operation == "variable":
+            self.is_discrete.append(step.detail >= len(own) or own[step.detail].integer)
+        else:
+            operands = step.operands[:1] if step.operation == "decided" else step.operands
+            self.is_discrete.append(all(self.is_discrete[i] for i in operands))
+        self.steps.append(step)
+        return len(self.steps) - 1
+
+    def _do(self, operation: str, *operands: int) -> int:
+        return self.add(Step(operation, operands))
+
+    def _minus(self, left: int, right: int) -> int:
+        return self._do("sum", left, self._do("negate", right))
+
+    def switch(self, step: Step) -> int:
+        assert step.operation in SWITCHES
+        match step.operation, step.operands:
+            case "less" | "at_most" as operation, (left, right):
+                return self._compare(operation, left, right, is_jump=True)
+            case "equal", (left, right):
+                return self._equal(left, right)
+            case "both", operands:
+                return self._do("multiply", *operands)
+            case "if", (condition, first, second):
+                if self.steps[condition].operation == "variable":  # true unless it is 0
+                    condition = self._minus(self.one, self._equal(condition, self.zero))
+                return self._do("choose", condition, first, second)
+            case "abs", (value,):
+                return self._extreme("max", value, self._do("negate", value))
+            case "min" | "max" as operation, operands:
+                return reduce(lambda x, y: self._extreme(operation, x, y), operands)
+        return self._count(step.operation, step.operands[0])
+
+    def _equal(self, left: int, right: int) -> int:
+        below = self._compare("at_most", left, right, is_jump=True)
+        return self._do("multiply", below, self._compare("at_most", right, left, is_jump=True))
+
+    def _extreme(self, operation: str, left: int, right: int) -> int:
+        is_smaller = self._compare("at_most", left, right, is_jump=False)
+        return self._do(
+            "choose", is_smaller, *((left, right) if operation == "min" else (right, left))
+        )
+
+    def _compare(self, operation: str, left: int, right: int, *, is_jump: bool) -> int:
+        choice = self._choice(self._do(operation, left, right), borders=1, is_count=False)
+        gap = self._minus(left, right)
+        if_true = self._border(gap, operation == "less", is_jump)
+        if_false = self._border(self._do("negate", gap), is_jump and operation != "less", is_jump)
+        self._at_most_zero(self._do("choose", choice, if_true, if_false))
+        return choice
+
+    def _count(self, operation: str, value: int) -> int:
+        count = self._choice(self._do(operation, value), borders=2, is_count=True)
+        is_ceil = operation == "ceil"
+        low = self._minus(count, self.one) if is_ceil else count
+        high = count if is_ceil else self._do("sum", count, self.one)
+        self._at_most_zero(self._border(self._minus(low, value), is_ceil, True))
+        self._at_most_zero(self._border(self._minus(value, high), not is_ceil, True))
+        return count
+
+    def _choice(self, truth: int, *, borders: int, is_count: bool) -> int:
+        position = len(self.tape.variables) + len(self.variables)
+        first = len(self.tape.constraints) + len(self.constraints)
+        self.choices.append(Choice(position, truth, tuple(range(first, first + borders)), is_count))
+        self.variables.append(
+            Variable(f"choice {position}", "other", True, self.bottom, self.top, None)
+        )
+        return self._do("decided", self.add(Step("variable", detail=position)), truth)
+
+    def _border(self, gap: int, is_strict: bool, is_jump: bool) -> int:
+        margin = self.tape.number_count + len(self.borders)
+        self.borders.append(Border(margin, gap, is_strict, is_jump, self.is_discrete[gap]))
+        return self._do("sum", gap, self.add(Step("number", detail=margin)))
+
+    def _at_most_zero(self, body: int) -> None:
+        self.constraints.append(Constraint("a border", body, self.bottom, self.zero, True))

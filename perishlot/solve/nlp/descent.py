@@ -1,0 +1,68 @@
+"""One run of a solver from each start, and a check of every point that comes back."""
+
+import numpy as np
+
+from perishlot.models.values import PRACTICALLY_INFINITE, Array
+from perishlot.solve.bridge.problems import Problems
+from perishlot.solve.bridge.scaling import scales_at
+from perishlot.solve.core.status import Status, Stop, has_answer
+from perishlot.solve.nlp import edges
+from perishlot.solve.nlp.interface import Descent, Solver
+from perishlot.solve.nlp.solutions import Solutions
+
+_RESCALINGS = 4
+_MISJUDGED = 10  # the factor by which a scale may change before the solve is repeated
+_STATUS_OF_STOP = {
+    Stop.CONVERGED: Status.LOCALLY_OPTIMAL,
+    Stop.PROVED_OPTIMAL: Status.OPTIMAL,
+    Stop.PROVED_INFEASIBLE: Status.INFEASIBLE,
+    Stop.FOUND_NO_POINT: Status.LOCALLY_INFEASIBLE,
+    Stop.DIVERGED: Status.UNBOUNDED,
+    Stop.BROKE_DOWN: Status.FAILED,
+}
+
+
+def descended(copies: Problems, first_points: Array, solver: Solver) -> Descent:
+    """Solve, and again wherever the scales of the start proved wrong for the answer."""
+    found = solver.descend(copies, first_points)
+    pending, began = np.arange(len(copies)), first_points
+    for _ in range(_RESCALINGS):
+        subset, ended = copies.take(pending), found.points[:, pending]
+        misjudged = scales_at(subset, began).differ(scales_at(subset, ended), _MISJUDGED)
+        pending = pending[misjudged & (found.stops[pending] != Stop.DIVERGED)]
+        if solver.is_global:  # it stops unproved only when its time is up
+            pending = pending[found.stops[pending] != Stop.CONVERGED]
+        if not len(pending) or solver.settings.deadline.has_passed:
+            break
+        began = found.points[:, pending]
+        again = solver.descend(copies.take(pending), began)
+        found.points[:, pending], found.stops[pending] = again.points, again.stops
+        found.iterations[pending] += again.iterations
+        found.reasons[pending] = again.reasons
+    return found
+
+
+@np.errstate(all="ignore")
+def checked(copies: Problems, descent: Descent, solver: Solver) -> Solutions:
+    """From what the solver says of each start to what its point bears out."""
+    status = np.array([_STATUS_OF_STOP[stop] for stop in descent.stops], dtype=int)
+    points = edges.snapped(copies, descent.points, solver.tolerance)
+    at = copies.assess(points)
+    # A global solver's point that fails our own test refutes the solver, not the problem.
+    is_spurious = (status == Status.OPTIMAL) & (at.violation > solver.tolerance)
+    status[is_spurious] = Status.FAILED
+    feasible = (at.violation <= solver.tolerance) & (at.gain > -PRACTICALLY_INFINITE)
+    status[has_answer(status) & ~feasible] = Status.LOCALLY_INFEASIBLE
+    diverged = (status == Status.UNBOUNDED) & (feasible | solver.is_global)
+    diverged |= feasible & (at.gain > PRACTICALLY_INFINITE)
+    status[(status == Status.UNBOUNDED) & ~diverged] = Status.FAILED
+    points, runs_away = edges.followed_outwards(copies, points, solver.tolerance)
+    status[diverged | (runs_away & feasible)] = Status.UNBOUNDED
+
+    found = Solutions.at(copies, points, status)
+    reasons = np.where(is_spurious, "its point breaks a constraint", descent.reasons)
+    return found._replace(
+        gain=np.where(diverged, np.inf, found.gain),
+        iterations=descent.iterations,
+        reasons=np.where(status == Status.FAILED, reasons, ""),
+    )

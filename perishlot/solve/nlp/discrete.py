@@ -1,0 +1,105 @@
+"""A local search for models with whole variables, kinks or steps, by a solver that takes none.
+
+1. Let the whole variables be fractional, solve, and round them.
+2. Hold them, and solve the smooth piece on which each start lies.
+3. Change one of them by 1, or cross a border that the point has reached, while that pays.
+
+Every point is judged on the original model.
+"""
+
+import numpy as np
+
+from perishlot.models.values import Array
+from perishlot.solve.bridge.pieces import Pieces, pieces_of
+from perishlot.solve.bridge.problems import Problems
+from perishlot.solve.core.status import Status, Stop, has_answer
+from perishlot.solve.core.tolerances import ACTIVE, MEETS_BOUND
+from perishlot.solve.nlp import edges
+from perishlot.solve.nlp.descent import checked, descended
+from perishlot.solve.nlp.interface import Solver
+from perishlot.solve.nlp.solutions import Solutions, as_they_are
+
+_MOVES = 30
+_SAME_START = 2  # digits after the point of each logarithm
+_UNPROVED = {Stop.PROVED_OPTIMAL: Stop.CONVERGED, Stop.PROVED_INFEASIBLE: Stop.FOUND_NO_POINT}
+
+
+def search(problems: Problems, owner: Array, starts: Array, solver: Solver) -> Solutions:
+    """The best point for each problem. The starts may come with their choices of piece."""
+    pieces = pieces_of(problems)
+    if len(starts) == len(problems.lower):
+        starts = pieces.take(owner).located(starts)
+    iterations = np.zeros(len(problems), dtype=int)
+    if counts := [*problems.tape.integers, *(c.position for c in pieces.choices if c.is_count)]:
+        relaxed = descended(pieces.take(owner).held_at(starts, counts), starts, solver)
+        relaxed.points[counts] = relaxed.points[counts].round()
+        np.add.at(iterations, owner, relaxed.iterations)
+        # A grid's start knows on which side of a step it lies, and a lone one was chosen with care.
+        kept = len(owner) if pieces.choices or len(owner) == len(problems) else 0
+        owner, starts = np.r_[owner, owner[:kept]], np.c_[relaxed.points, starts[:, :kept]]
+        owner, starts = _distinct(owner, starts)
+    best = _on_pieces(problems, pieces, owner, starts, solver)
+    best = best._replace(iterations=best.iterations + iterations)
+
+    moving = np.flatnonzero(best.status != Status.UNBOUNDED)
+    for _ in range(_MOVES):
+        owner, starts = _neighbours(pieces.take(moving), best.take(moving))
+        if not len(owner) or solver.settings.deadline.has_passed:
+            break
+        rivals = _on_pieces(problems, pieces, moving[owner], starts, solver)
+        moving = moving[np.unique(owner)]
+        old = best.take(moving)
+        new = old.or_better(rivals, problems.take(moving))
+        best = best.with_rows(moving, new)
+        has_gained = new.gain - MEETS_BOUND * np.nan_to_num(new.size) > old.gain
+        is_nearer = new.merit(problems.take(moving)) > old.merit(problems.take(moving))
+        moving = moving[
+            np.where(
+                has_answer(new.status), has_gained, is_nearer & (new.status != Status.UNBOUNDED)
+            )
+        ]
+    return best
+
+
+def _on_pieces(
+    problems: Problems, pieces: Pieces, owner: Array, starts: Array, solver: Solver
+) -> Solutions:
+    copies, own = problems.take(owner), len(problems.lower)
+    descent = descended(pieces.take(owner).held_at(starts), starts, solver)
+    stops = np.array([_UNPROVED.get(stop, stop) for stop in descent.stops])
+    points = edges.rounded(copies, descent.points[:own], solver.tolerance)
+    found = checked(copies, descent._replace(points=points, stops=stops), solver)
+    if pieces.choices:
+        # A solver often breaks down at a kink, having reached it.
+        for known in (points, starts[:own]):
+            kept = as_they_are(copies, known, solver.tolerance)
+            found = found.or_better(kept, copies).where(has_answer(kept.status), found)
+    return found.best_of_each(owner, copies)
+
+
+def _distinct(owner: Array, starts: Array) -> tuple[Array, Array]:
+    with np.errstate(all="ignore"):
+        coarse = np.nan_to_num(np.log(abs(starts)).round(_SAME_START)) * np.sign(starts)
+    keys = np.vstack([owner, np.where(starts % 1 == 0, starts, coarse)])
+    first = np.sort(np.unique(keys, axis=1, return_index=True)[1])
+    return owner[first], starts[:, first]
+
+
+@np.errstate(all="ignore")
+def _neighbours(pieces: Pieces, best: Solutions) -> tuple[Array, Array]:
+    problems, points = pieces.problems, pieces.located(best.points)
+    at = problems.assess(points)
+    is_worth_trying = np.ones(points.shape, dtype=bool)
+    for choice in (choice for choice in pieces.choices if not choice.is_count):
+        [border] = choice.constraints
+        is_reached = at.bodies[border] >= -ACTIVE * at.body_sizes[border]
+        is_worth_trying[choice.position] = is_reached | ~has_answer(best.status)
+    owners, starts = [np.empty(0, int)], [points[:, :0]]
+    for i in problems.tape.integers:
+        for step in (-1, 1):
+            moved = points.copy()
+            moved[i] += step
+            allowed = (moved[i] >= problems.lower[i]) & (moved[i] <= problems.upper[i])
+            owners.append(np.flatnonzero(allowed & is_worth_trying[i]))
+            starts.append(moved[:, owners[-1]])
+    return np.concatenate(owners), np.concatenate(starts, axis=1)

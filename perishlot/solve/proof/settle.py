@@ -1,0 +1,62 @@
+"""The NLP method and then the proof, for problems that have no loop over Q̄."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from perishlot.solve.bridge.problems import Problems
+from perishlot.solve.core.options import Options
+from perishlot.solve.core.status import Status, is_among, is_proved
+from perishlot.solve.nlp import multistart
+from perishlot.solve.nlp.interface import Solver
+from perishlot.solve.nlp.optimality import examine
+from perishlot.solve.nlp.solutions import Solutions
+from perishlot.solve.nlp.solvers import solver_named
+from perishlot.solve.proof.prove import Proof, obstacle, prove
+
+
+def settle(problems: Problems, solver: Solver, options: Options) -> list[Proof]:
+    return proved(
+        problems, without_saddles(problems, multistart.solve(problems, solver)), solver, options
+    )
+
+
+def locally(problems: Problems, options: Options) -> Solutions:
+    """For a batch. A time limit is for one row, so the calls that the rows share have none."""
+    solver = solver_named(options.solver, replace(options, time_limit=None).started())
+    return without_saddles(problems, multistart.solve(problems, solver))
+
+
+def proved_or_skipped(problems: Problems, found: Solutions, options: Options) -> Solutions:
+    """For a batch. A row whose proof was tried in vain is `SKIPPED`, to be looked at alone."""
+    if obstacle(problems, options):
+        return found
+    proofs = prove(problems, found, lambda: solver_named(options.solver, options.started()))
+    best = Solutions.joined([proof.best for proof in proofs])
+    return best._replace(status=np.where(is_proved(best.status), best.status, Status.SKIPPED))
+
+
+def without_saddles(problems: Problems, found: Solutions) -> Solutions:
+    local = np.flatnonzero(found.status == Status.LOCALLY_OPTIMAL)
+    is_saddle = np.zeros(len(problems), dtype=bool)
+    if len(local):
+        is_saddle[local] = [
+            e.is_saddle for e in examine(problems.take(local), found.points[:, local])
+        ]
+    return found.failed_where(is_saddle)
+
+
+def proved(problems: Problems, found: Solutions, solver: Solver, options: Options) -> list[Proof]:
+    """A proof is tried wherever these points leave the answer open."""
+    proofs = [Proof(best=found.take([i])) for i in range(len(problems))]
+    undecided = np.flatnonzero(~is_proved(found.status) & ~is_among(found.status, Status.UNBOUNDED))
+    if reason := obstacle(problems, options):
+        for i in undecided:
+            proofs[i] = replace(proofs[i], reason=reason)
+    elif len(undecided):
+        attempts = prove(problems.take(undecided), found.take(undecided), lambda: solver)
+        for i, proof in zip(undecided, attempts, strict=True):
+            # Without a point or a proof, what the local solver said of itself still stands.
+            is_open = proof.status == Status.LOCALLY_INFEASIBLE
+            proofs[i] = replace(proof, best=proofs[i].best) if is_open else proof
+    return proofs
