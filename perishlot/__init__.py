@@ -12,7 +12,9 @@ if TYPE_CHECKING:
     from perishlot.data.scenario_files import example as example
     from perishlot.data.scenario_files import load_scenario as load_scenario
     from perishlot.errors import InputError as InputError
+    from perishlot.models.base import Decision as Decision
     from perishlot.models.base import Model as Model
+    from perishlot.models.integrals import integral as integral
     from perishlot.models.pyomo_model import build_model as build_model
     from perishlot.models.scenario import Scenario as Scenario
     from perishlot.report.contours import plot_contours as plot_contours
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
     from perishlot.solve.exact.evaluation import evaluate as evaluate
     from perishlot.solve.exact.simulation import simulate as simulate
     from perishlot.solve.standalone import solve_model as solve_model
+    from perishlot.studies.compare import compare as compare
     from perishlot.studies.published import as_published as as_published
     from perishlot.studies.regret import regret as regret
     from perishlot.studies.reproduction import reproduce as reproduce
@@ -33,14 +36,17 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Decision": "models.base",
     "InputError": "errors",
     "Model": "models.base",
     "Result": "solve.core.result",
     "Scenario": "models.scenario",
     "as_published": "studies.published",
     "build_model": "models.pyomo_model",
+    "compare": "studies.compare",
     "evaluate": "solve.exact.evaluation",
     "example": "data.scenario_files",
+    "integral": "models.integrals",
     "load_scenario": "data.scenario_files",
     "optimize": "solve.driver",
     "optimize_batch": "batch.frames",

@@ -14,6 +14,7 @@ Code = Literal[
     "default-used",
     "demand-priced-away",
     "field-ignored",
+    "integral-inexact",
     "lookup-ended",
     "loss",
     "methods-disagree",

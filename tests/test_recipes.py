@@ -102,9 +102,10 @@ def test_a_model_of_ones_own_from_the_command_line(cli):
 
 def test_the_comparison_of_methods():
     comparison = run("compare_methods")["comparison"]
-    assert comparison.status.tolist() == ["optimal", "locally_optimal", "optimal"]
-    assert comparison.objective.tolist() == pytest.approx([77.243573082] * 3)
-    assert comparison["IPOPT iterations"]["IPOPT"] > 0
+    assert comparison.status.tolist() == ["optimal", "locally_optimal", "optimal", "feasible"]
+    assert comparison.objective[:3].tolist() == pytest.approx([36.3198105762] * 3)
+    assert comparison.iterations.isna().tolist() == [True, False, False, True]
+    assert comparison.error[3] > 1e-3
 
 
 def test_the_regret_study_at_example_1():

@@ -22,13 +22,16 @@ def numbers_in(job: Job, fields: pd.DataFrame) -> tuple[dict[str, Any], Array]:
         fields[FAULT].to_numpy(object) != "" if FAULT in fields else np.zeros(len(fields), bool)
     )
     for name in (name for name in FIELDS if name in fields):
-        column = fields[name]
-        if column.dtype.kind in "fiu":
-            numbers[name] = column.to_numpy(float, na_value=np.nan) + 0.0
-        else:
-            numbers[name] = np.array([_number(cell) for cell in column], dtype=float)
+        numbers[name] = as_numbers(fields[name])
         doubtful |= np.isinf(numbers[name])
     return numbers, doubtful
+
+
+def as_numbers(column: pd.Series) -> Array:
+    """NaN for a blank, and ∞ for anything that is no finite number."""
+    if column.dtype.kind in "fiu":
+        return column.to_numpy(float, na_value=np.nan) + 0.0
+    return np.array([_number(cell) for cell in column], dtype=float)
 
 
 def _number(cell: Any) -> float:

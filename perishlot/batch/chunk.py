@@ -8,11 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from perishlot.batch.cells import breaks_a_rule, constraints_in, is_blank, numbers_in, taken
-from perishlot.batch.job import EXACT_COLUMNS, FAULT, REMARK, RESULT_COLUMNS, TIMING_COLUMNS, Job
+from perishlot.batch.cells import (
+    as_numbers,
+    breaks_a_rule,
+    constraints_in,
+    is_blank,
+    numbers_in,
+    taken,
+)
+from perishlot.batch.job import EXACT_COLUMNS, FAULT, POLICY_COLUMNS, REMARK, TIMING_COLUMNS, Job
 from perishlot.batch.plain_rows import Columns, LotRange, solve_plain
 from perishlot.errors import InputError
-from perishlot.models.base import AnalyticModel
+from perishlot.models.base import AnalyticModel, Model
 from perishlot.models.fields import BOUNDS, FIELDS, TEXT_FIELDS
 from perishlot.models.registry import model_named
 from perishlot.models.scenario import Scenario
@@ -29,34 +36,34 @@ _BOUND_FIELDS = [name for name in BOUNDS if not name.endswith("q_bar")]
 class Group(NamedTuple):
     """Rows that may be solved together."""
 
-    model: AnalyticModel
+    model: Model
     rows: Array
     is_extended: bool
 
 
 def solve_chunk(job: Job, fields: pd.DataFrame) -> pd.DataFrame:
     """`fields` has a column for each field, by name, and the rows' labels as its index."""
-    count, known = len(fields), RESULT_COLUMNS | EXACT_COLUMNS | TIMING_COLUMNS
+    count, known = len(fields), job.columns | POLICY_COLUMNS | EXACT_COLUMNS | TIMING_COLUMNS
     out: Columns = defaultdict(lambda: np.full(count, np.nan))
     out["status"], out["message"] = np.full((2, count), "", dtype=object)
     with exclusively():
         numbers, doubtful = numbers_in(job, fields)
         for group in groups(job, fields):
-            is_sound = ~doubtful[group.rows] & ~breaks_a_rule(
-                group.model, taken(numbers, group.rows)
-            )
-            rows, columns = _solve_together(
-                job, fields, numbers, group._replace(rows=group.rows[is_sound])
-            )
+            if isinstance(group.model, AnalyticModel):
+                is_broken = breaks_a_rule(group.model, taken(numbers, group.rows))
+                group = group._replace(rows=group.rows[~doubtful[group.rows] & ~is_broken])
+            rows, columns = _solve_together(job, fields, numbers, group)
             is_done = columns.get("status", np.empty(0)) != ""
             for name, column in columns.items():
                 out[name][rows[is_done]] = column[is_done]
         # The driver takes all that is left, and words what is wrong with a row.
         alone = np.flatnonzero(out["status"] == "")
-        for row, cells in zip(alone, fields.iloc[alone].to_dict("records"), strict=True):
+        records = fields.iloc[alone].to_dict("records") or [{}] * len(alone)
+        for row, cells in zip(alone, records, strict=True):
             for name, value in _solve_alone(job, fields.index[row], cells).items():
                 out[name][row] = np.nan if value is None else value
-    out["order_quantity"] = out["q_bar"] - 1
+    if "order_quantity" not in job.decisions:
+        out["order_quantity"] = out["q_bar"] - 1
     for remark in (*job.notices, *([fields[REMARK].to_numpy(object)] if REMARK in fields else ())):
         out["message"] = np.array([m.strip() for m in out["message"] + " " + remark], dtype=object)
     types = job.columns | {name: "float64" for name in out if name not in known}
@@ -65,20 +72,29 @@ def solve_chunk(job: Job, fields: pd.DataFrame) -> pd.DataFrame:
 
 def groups(job: Job, fields: pd.DataFrame) -> Iterator[Group]:
     has_own = any(name not in (*FIELDS, *TEXT_FIELDS, FAULT, REMARK) for name in fields)
-    if job.options.method == "nlp" or has_own or not len(fields):
+    if not len(fields):
         return
     shared = ["model", "constraints", *(_BOUND_FIELDS if job.options.extend else ())]
     codes = np.zeros(len(fields), dtype=np.int64)
     for name in (name for name in shared if name in fields):
-        own, distinct = pd.factorize(fields[name].astype(str), use_na_sentinel=False)
+        cells = fields[name]
+        if name == "model" and job.decisions:  # two models of the user's may share a name
+            cells = cells.map(lambda cell: id(cell) if isinstance(cell, Model) else cell)
+        own, distinct = pd.factorize(cells.astype(str), use_na_sentinel=False)
         codes = pd.factorize(codes * len(distinct) + own)[0]
     order = np.argsort(codes, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
         name = fields["model"].iloc[rows[0]] if "model" in fields else job.shared["model"]
-        model = model_named(name) if isinstance(name, str) else None
+        model = model_named(name) if isinstance(name, str) else name
         has_texts = "constraints" in fields and constraints_in(fields["constraints"].iloc[rows[0]])
         is_extended = bool(has_texts or job.constraints or job.options.extend)
-        if isinstance(model, AnalyticModel) and not (is_extended and job.options.solver):
+        is_bundled = (
+            isinstance(model, AnalyticModel) and job.options.method != "nlp" and not has_own
+        )
+        if isinstance(model, Model) and model.decisions and not job.options.solver:
+            yield Group(model, rows, True)
+        elif is_bundled and not (is_extended and job.options.solver):
+            assert model
             yield Group(model, rows, is_extended)
 
 
@@ -87,6 +103,8 @@ def _solve_together(
     job: Job, fields: pd.DataFrame, numbers: dict[str, Any], group: Group
 ) -> tuple[Array, Columns]:
     """The rows that were tried, and their results."""
+    if not isinstance(group.model, AnalyticModel):
+        return _solve_own_together(job, fields, group)
     values = values_from(taken(numbers, group.rows))
     first, last = (
         np.broadcast_to(end, group.rows.shape) for end in q_bar_range(group.model, values)
@@ -103,12 +121,31 @@ def _solve_together(
         from perishlot.batch.extended_rows import solve_extended
 
         with suppress(Exception):  # of a constraint or a callback; each row alone will report it
-            first_row = _scenario(job, fields.iloc[rows[:1]].to_dict("records")[0])
+            first_row = scenario_of(job, fields.iloc[rows[:1]].to_dict("records")[0])
             return rows, solve_extended(job, group.model, first_row, values, lots) or {}
     return rows, {}
 
 
-def _scenario(job: Job, cells: dict[str, Any]) -> Scenario:
+def _solve_own_together(job: Job, fields: pd.DataFrame, group: Group) -> tuple[Array, Columns]:
+    from perishlot.batch.own_rows import solve_own
+
+    cells, parameters = fields.iloc[group.rows], {}
+    is_usable = np.ones(len(cells), dtype=bool)
+    for name, default in group.model.parameters.items():
+        column = as_numbers(cells[name]) if name in cells else np.full(len(cells), np.nan)
+        default = default if job.shared.get(name) is None else job.shared[name]
+        parameters[name] = np.where(np.isnan(column), default, column)
+        is_usable &= ~np.isinf(column)
+    for name in (name for name in cells if name not in (*parameters, *TEXT_FIELDS, REMARK)):
+        is_usable &= np.array([is_blank(cell) for cell in cells[name]], dtype=bool)
+    rows, parameters = group.rows[is_usable], taken(parameters, np.flatnonzero(is_usable))
+    with suppress(Exception):  # of a formula or a callback; each row alone will report it
+        first_row = scenario_of(job, fields.iloc[rows[:1]].to_dict("records")[0])
+        return rows, solve_own(job, first_row, parameters, len(rows))
+    return rows, {}
+
+
+def scenario_of(job: Job, cells: dict[str, Any]) -> Scenario:
     constraints = [*constraints_in(cells.get("constraints")), *job.constraints]
     others = (FAULT, REMARK, "constraints")
     given = {
@@ -121,14 +158,14 @@ def _solve_alone(job: Job, label: Any, cells: dict[str, Any]) -> dict[str, Any]:
     if fault := cells.get(FAULT):
         return {"status": INVALID, "message": f"row {label}: {fault}"}
     try:
-        result = optimize(_scenario(job, cells), **job.keywords)
+        result = optimize(scenario_of(job, cells), **job.keywords)
     except InputError as error:
         faults = " ".join(_with_column(fault, job.headers) for fault in error.faults)
         return {"status": INVALID, "message": f"row {label}: {faults}"}
     except Exception as error:  # a callback's failure on one row must not cost the others
         return {"status": "failed", "message": f"row {label}: {type(error).__name__}: {error}"}
     return {
-        **(result.best.to_dict() if result.best else {}),
+        **(result.best.decisions | {"objective": result.best.objective} if result.best else {}),
         **result.variables,
         "status": result.status,
         "agree": result.agree,

@@ -1,7 +1,7 @@
 """A batch from file to file: the one place where reading, solving and writing meet."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,14 +9,15 @@ from typing import Any
 import pandas as pd
 
 from perishlot.batch.chunk import solve_chunk
-from perishlot.batch.frames import beside, chunks, for_table
+from perishlot.batch.frames import beside, checked_job, chunks, for_table, scenarios_of
 from perishlot.batch.job import FAULT, REMARK, Job
 from perishlot.batch.workers import Done, Workers
 from perishlot.data.checkpoint import Checkpoint, digest
 from perishlot.data.table_reader import ScenarioTable
 from perishlot.data.table_writer import check_capacity, write_table
 from perishlot.errors import InputError
-from perishlot.solve.core.options import Progress
+from perishlot.models.scenario import Scenario
+from perishlot.solve.core.options import Options, Progress
 
 _EXAMPLES = 5
 
@@ -36,7 +37,7 @@ class Summary:
         return set(self.statuses) <= {"optimal", "locally_optimal"} and not self.disagreed
 
     def add(self, results: pd.DataFrame, row_numbers: pd.Index) -> None:
-        disagree, answered = ~results.agree.fillna(True), results.q_bar.notna()
+        disagree, answered = ~results.agree.fillna(True), results.objective.notna()
         self.statuses.update(results.status.value_counts().to_dict())
         self.agreed += int(results.agree.sum())
         self.disagreed += int(disagree.sum())
@@ -90,6 +91,23 @@ def solve_file(
     write_table(out, finished())
     checkpoint.path.unlink(missing_ok=True)
     return summary
+
+
+def scenarios_in_file(
+    path: Path,
+    shared: Mapping[str, Any],
+    constraints: Sequence[str],
+    encoding: str | None,
+    decimal: str | None,
+    remark: Callable[[str], object],
+) -> list[tuple[Any, Scenario | InputError]]:
+    """Each row's number, and its scenario or what is wrong with it."""
+    job = checked_job(Options(), shared, constraints, timings=False)
+    table = ScenarioTable(path, job.shared, "csv", encoding=encoding, decimal=decimal)
+    for notice in (*table.grid.notices, *table.columns.notices):
+        remark(notice)
+    pieces = (piece.fields.assign(**{FAULT: piece.faults}) for piece in table.pieces())
+    return [each for fields in pieces for each in scenarios_of(job, fields)]
 
 
 def _open(checkpoint: Checkpoint, resume: bool, remark: Callable[[str], object]) -> None:

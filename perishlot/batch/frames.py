@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from perishlot.batch.chunk import groups, solve_chunk
-from perishlot.batch.job import Job
+from perishlot.batch.chunk import groups, scenario_of, solve_chunk
+from perishlot.batch.job import FAULT, Job
 from perishlot.batch.workers import workers
 from perishlot.errors import InputError, quote
 from perishlot.models.base import Model, SystemModel
@@ -64,10 +64,6 @@ def optimize_batch(
         client: a Dask `Client` to run on.
         timings: add each method's seconds and IPOPT's iterations.
     """
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"Expected a pandas DataFrame, but got {quote(frame)}.")
-    shared = dict(shared or {})
-    own_models = [] if "model" in map(field_named, shared) else _own_models(frame)
     options = Options(
         method=method,
         extend=extend,
@@ -76,6 +72,28 @@ def optimize_batch(
         time_limit=time_limit,
         solver_options=solver_options,
     )
+    job, fields = fields_of(frame, options, shared or {}, constraints, timings)
+    parts = []
+    with workers(jobs, client=client) as pool:
+        started = ((c, pool.submit(solve_chunk, job, fields.iloc[c])) for c in chunks(job, fields))
+        for chunk, results in pool.in_order(started):
+            parts.append(results)
+            if progress:
+                progress("scenarios", chunk.stop, len(frame))
+    return beside(frame, pd.concat(parts))
+
+
+def fields_of(
+    frame: pd.DataFrame,
+    options: Options,
+    shared: Mapping[str, Any],
+    constraints: Sequence[str],
+    timings: bool = False,
+) -> tuple[Job, pd.DataFrame]:
+    """What the rows have in common, and the frame's fields by name."""
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"Expected a pandas DataFrame, but got {quote(frame)}.")
+    own_models = [] if "model" in map(field_named, shared) else _own_models(frame)
     job = checked_job(options, shared, constraints, timings, own_models)
     # An index level named after a field is a column to its author, as after set_index("b").
     own = [n for m in (job.shared.get("model"), *own_models) for n in own_parameters(m)]
@@ -90,16 +108,28 @@ def optimize_batch(
     fields = table.iloc[:, list(columns.positions.values())].set_axis(
         list(columns.positions), axis=1
     )
-    models = fields["model"].astype(str).unique() if "model" in fields else ()
-    job = for_table(job, columns, models)
-    parts = []
-    with workers(jobs, client=client) as pool:
-        started = ((c, pool.submit(solve_chunk, job, fields.iloc[c])) for c in chunks(job, fields))
-        for chunk, results in pool.in_order(started):
-            parts.append(results)
-            if progress:
-                progress("scenarios", chunk.stop, len(frame))
-    return beside(frame, pd.concat(parts))
+    models = [*own_models, *fields["model"].astype(str).unique()] if "model" in fields else []
+    return for_table(job, columns, models), fields
+
+
+def scenarios_in(
+    frame: pd.DataFrame, shared: Mapping[str, Any], constraints: Sequence[str]
+) -> list[tuple[Any, Scenario | InputError]]:
+    """Each row's label, and its scenario or what is wrong with it."""
+    return scenarios_of(*fields_of(frame, Options(), shared, constraints))
+
+
+def scenarios_of(job: Job, fields: pd.DataFrame) -> list[tuple[Any, Scenario | InputError]]:
+    found: list[tuple[Any, Scenario | InputError]] = []
+    records = fields.to_dict("records") if len(fields.columns) else [{}] * len(fields)
+    for label, cells in zip(fields.index, records, strict=True):
+        try:
+            found.append(
+                (label, InputError(cells[FAULT]) if cells.get(FAULT) else scenario_of(job, cells))
+            )
+        except InputError as error:
+            found.append((label, error))
+    return found
 
 
 def _own_models(frame: pd.DataFrame) -> list[Model]:
@@ -133,11 +163,19 @@ def for_table(job: Job, columns: Columns, model_names: Iterable[Any]) -> Job:
     shared = model_named(str(job.shared.get("model")))
     options = {name: value for name, value in job.keywords.items() if name != "prove"}
     refuse_options(shared, constraints=job.constraints, **options)
-    models = [shared, *(model_named(str(name)) for name in model_names)]
+    named = [job.shared.get("model"), *model_names]
+    models = [each if isinstance(each, Model) else model_named(str(each)) for each in named]
+    decisions = {
+        name: "Int64" if decision.integer else "float64"
+        for model in filter(None, models)
+        for name, decision in model.decisions.items()
+    }
     return replace(
         job,
         headers=columns.headers,
         notices=tuple(columns.notices),
+        decisions=decisions,
+        has_policies=not decisions or any(model and not model.decisions for model in models),
         has_max_dispatches=any(isinstance(model, SystemModel) for model in models),
     )
 
@@ -145,11 +183,13 @@ def for_table(job: Job, columns: Columns, model_names: Iterable[Any]) -> Job:
 def chunks(job: Job, fields: pd.DataFrame) -> Iterator[slice]:
     """Runs of rows that take about equally long. An empty table has one, which is empty."""
     work = np.full(len(fields), 1 / _ONE_BY_ONE)
-    for _, rows, is_extended in () if job.options.solver else groups(job, fields):
+    for model, rows, is_extended in () if job.options.solver else groups(job, fields):
         if not is_extended:
             work[rows] = 1 / (_CROSS_CHECKED if job.options.cross_checks else _BY_CLOSED_FORM)
         elif len(rows) > _ONE_BY_ONE:
-            work[rows] = 1 / _EXTENDED
+            work[rows] = 1 / (
+                _CROSS_CHECKED if model.decisions and not job.options.prove else _EXTENDED
+            )
     starts = np.flatnonzero(np.diff(np.floor(np.cumsum(work) - work))) + 1
     return (slice(*ends) for ends in pairwise([0, *starts.tolist(), len(fields)]))
 

@@ -8,12 +8,13 @@ from perishlot.solve.core.options import Options
 from perishlot.solve.nlp.interface import Solver
 from perishlot.solve.nlp.solvers import solver_named
 
-RESULT_COLUMNS = {
-    "status": "object",
+POLICY_COLUMNS = {
     "q_bar": "Int64",
     "order_quantity": "Int64",
     "price": "float64",
     "period": "float64",
+}
+RESULT_COLUMNS = {
     "objective": "float64",
     "agree": "boolean",
     "message": "object",
@@ -35,6 +36,8 @@ class Job:
     headers: Mapping[str, str] = field(default_factory=dict)
     notices: tuple[str, ...] = ()
     has_max_dispatches: bool = False
+    decisions: Mapping[str, str] = field(default_factory=dict)  # of own models, with their types
+    has_policies: bool = True  # some row has the paper's decisions
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -49,4 +52,6 @@ class Job:
     @property
     def columns(self) -> dict[str, str]:
         exact = EXACT_COLUMNS if self.has_max_dispatches else {}
-        return RESULT_COLUMNS | exact | (TIMING_COLUMNS if self.timings else {})
+        policy = POLICY_COLUMNS if self.has_policies else {}
+        answer = {"status": "object", **policy, **self.decisions, **RESULT_COLUMNS}
+        return answer | exact | (TIMING_COLUMNS if self.timings else {})

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from perishlot import __version__
-from perishlot.cli import batch, policies, solve, studies
+from perishlot.cli import batch, compare, policies, solve, studies
 from perishlot.cli.console import complain
 from perishlot.errors import InputError
 
@@ -19,6 +19,7 @@ app = typer.Typer(
 app.command()(solve.solve)
 app.command()(solve.example)
 app.command()(batch.batch)
+app.command()(compare.compare)
 app.command()(studies.sensitivity)
 app.command()(studies.reproduce)
 app.command()(policies.evaluate)

@@ -24,16 +24,12 @@ def batch(
     no_prove: options.NoProve = False,
     time_limit: options.TimeLimit = None,
     solver_options: options.SolverOptions = None,
-    jobs: Annotated[int, Option(metavar="N", help="Processes to use.")] = 1,
+    jobs: options.Jobs = 1,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
     resume: Annotated[bool, Option("--resume", help="Finish an interrupted run.")] = False,
     timings: Annotated[bool, Option("--timings", help="Add seconds and iterations.")] = False,
-    decimal: Annotated[
-        str | None, Option(metavar="MARK", help="'.' or ',', if a number like 1,234 is ambiguous.")
-    ] = None,
-    encoding: Annotated[
-        str | None, Option(metavar="NAME", help="A legacy code page, such as cp1251.")
-    ] = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
     as_json: options.Json = False,
 ) -> None:
     """Solve a table with one scenario a row."""

@@ -15,6 +15,21 @@ Source = Annotated[
     str,
     Argument(metavar="SCENARIO", help="A TOML or JSON file, or example-1, example-2 or dairy."),
 ]
+OptionalSource = Annotated[
+    str | None,
+    Argument(
+        metavar="SCENARIO",
+        help="A TOML or JSON file, or example-1, example-2 or dairy. Optional with --model.",
+    ),
+]
+Jobs = Annotated[int, Option("--jobs", metavar="N", help="Processes to use.")]
+Decimal = Annotated[
+    str | None,
+    Option("--decimal", metavar="MARK", help="'.' or ',', if a number like 1,234 is ambiguous."),
+]
+Encoding = Annotated[
+    str | None, Option("--encoding", metavar="NAME", help="A legacy code page, such as cp1251.")
+]
 ModelName = Annotated[
     str | None,
     Option(
@@ -52,7 +67,9 @@ SolverOptions = Annotated[
 Out = Annotated[
     Path | None,
     Option(
-        "--out", metavar="TABLE", help="Write the table: .csv, .tsv, .xlsx, .jsonl or .parquet."
+        "--out",
+        metavar="TABLE",
+        help="Write the table: .csv, .tsv, .xlsx, .jsonl, .parquet, .md or .tex.",
     ),
 ]
 Report = Annotated[
@@ -101,17 +118,23 @@ def _typed(text: str) -> float | str:
 
 
 def scenario(
-    source: str, model: str | None, settings: list[str] | None, constraints: list[str] | None = None
+    source: str | None,
+    model: str | None,
+    settings: list[str] | None,
+    constraints: list[str] | None = None,
 ) -> "Scenario":
     from perishlot.data.scenario_files import resolve_scenario
 
+    if source is None and model is None:
+        raise InputError("Give a scenario, such as example-1; or a model of your own with --model.")
     return resolve_scenario(source, changes(model, settings), constraints or [])
 
 
-def check_outputs(out: Path | None, report: Path | None, *inputs: str | Path) -> None:
+def check_outputs(out: Path | None, report: Path | None, *given: str | Path | None) -> None:
     from perishlot.data.output import check_destination
     from perishlot.data.table_formats import table_format
 
+    inputs = [each for each in given if each]
     if out:
         check_destination(out, *inputs)
         table_format(out)

@@ -13,7 +13,7 @@ from perishlot.data.output import check_destination, replacing
 
 
 def solve(
-    source: options.Source,
+    source: options.OptionalSource = None,
     model: options.ModelName = None,
     settings: options.Settings = None,
     constraints: options.Constraints = None,
@@ -63,11 +63,11 @@ def solve(
 
 
 @contextmanager
-def _log_file(path: Path | None, source: str) -> Iterator[TextIO | None]:
+def _log_file(path: Path | None, source: str | None) -> Iterator[TextIO | None]:
     if path is None:
         yield None
         return
-    check_destination(path, source)
+    check_destination(path, source or "")
     with replacing(path) as draft, draft.open("w", encoding="utf-8") as log:
         yield log
 

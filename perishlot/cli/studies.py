@@ -11,7 +11,7 @@ from perishlot.errors import InputError, quote
 
 
 def sensitivity(
-    source: options.Source,
+    source: options.OptionalSource = None,
     model: options.ModelName = None,
     settings: options.Settings = None,
     constraints: options.Constraints = None,

@@ -40,12 +40,14 @@ def load_scenario(path: str | os.PathLike[str], *, model: str | Model | None = N
     return _scenario(overridden(_fields_in(Path(path)), {"model": model} if model else {}), path)
 
 
-def resolve_scenario(source: str, changes: Mapping[str, Any], more: list[str]) -> Scenario:
+def resolve_scenario(source: str | None, changes: Mapping[str, Any], more: list[str]) -> Scenario:
     """A file or else a bundled name, with changed fields and `more` constraints.
 
     The changes come before validation, so they can complete a file.
     """
-    if os.path.exists(source) and not (source in EXAMPLES and os.path.isdir(source)):
+    if source is None:
+        fields = {}
+    elif os.path.exists(source) and not (source in EXAMPLES and os.path.isdir(source)):
         fields = _fields_in(Path(source))
     elif source in EXAMPLES:
         fields = tomllib.loads(example_text(source))
@@ -56,7 +58,7 @@ def resolve_scenario(source: str, changes: Mapping[str, Any], more: list[str]) -
     own = fields.get(key) or []
     if more and isinstance(own, list | str):
         fields[key] = [own, *more] if isinstance(own, str) else [*own, *more]
-    return _scenario(fields, source)
+    return _scenario(fields, source or "the command")
 
 
 def _scenario(fields: Mapping[str, Any], place: object) -> Scenario:

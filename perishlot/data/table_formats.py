@@ -15,13 +15,19 @@ FORMATS = {
     ".ndjson": "jsonl",
     ".parquet": "parquet",
 }
+TYPESET = {".md": "md", ".tex": "tex"}  # which are only written
+
+
+def is_table(source: str) -> bool:
+    return Path(source).suffix.lower() in FORMATS
 
 
 def table_format(path: Path) -> str:
-    form = FORMATS.get(path.suffix.lower())
+    form = (FORMATS | TYPESET).get(path.suffix.lower())
     if form is None:
         raise InputError(
-            f"{path}: a table's name must end in .csv, .tsv, .xlsx, .jsonl or .parquet."
+            f"{path}: a table's name must end in .csv, .tsv, .xlsx, .jsonl or .parquet; or, for "
+            "output, .md or .tex."
         )
     if form == "parquet" and find_spec("pyarrow") is None:
         raise InputError(f'{path}: Parquet needs the extra "parquet" (`pip install pyarrow`).')

@@ -13,7 +13,7 @@ import pandas as pd
 
 from perishlot.data import grids, numbers
 from perishlot.data.encoding import unreadable
-from perishlot.data.table_formats import table_format
+from perishlot.data.table_formats import TYPESET, table_format
 from perishlot.errors import InputError, quote
 from perishlot.models.columns import check_row_count, identify
 from perishlot.models.fields import RATES, TEXT_FIELDS
@@ -245,6 +245,8 @@ class ScenarioTable:
 
 def _grid(path: Path, form: str, own: list[str], encoding: str | None) -> grids.Grid:
     path.open("rb").close()
+    if form in TYPESET.values():
+        raise InputError("that format is only written. Give the table as .csv or .xlsx.")
     if form == "xlsx":
         return grids.Workbook(path, own)
     if form == "parquet":

@@ -6,12 +6,14 @@ import json
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from perishlot.data import typeset
 from perishlot.data.output import replacing
 from perishlot.data.table_formats import table_format
 from perishlot.errors import InputError
@@ -165,7 +167,22 @@ def _write_parquet(path: Path, pieces: Iterator[pd.DataFrame]) -> None:
             writer.write_table(table)
 
 
+def _typeset(lines: Callable[..., Iterator[str]]) -> Callable[[Path, Iterator[pd.DataFrame]], None]:
+    def write(path: Path, pieces: Iterator[pd.DataFrame]) -> None:
+        first = next(pieces)
+        columns = (
+            [map(_flat, _cells(c)) for _, c in frame.items()] for frame in chain([first], pieces)
+        )
+        rows = chain.from_iterable(zip(*each, strict=True) for each in columns)
+        with path.open("w", encoding="utf-8", errors="backslashreplace", newline="\n") as file:
+            file.writelines(line + "\n" for line in lines(first.infer_objects(), rows))
+
+    return write
+
+
 _WRITERS = {
+    "md": _typeset(typeset.markdown_lines),
+    "tex": _typeset(typeset.latex_lines),
     "csv": _delimited(","),
     "tsv": _delimited("\t"),
     "jsonl": _write_jsonl,

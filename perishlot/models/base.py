@@ -18,34 +18,73 @@ NOT_AN_NLP = "is computed by a search of its own, with no closed form and no NLP
 DECISIONS = ("price", "period", "q_bar", "order_quantity", "demand", "objective")
 
 
+# These head the columns of results.
+_COLUMNS = (
+    "status agree message gap hessian active decisions instance method error seconds iterations"
+)
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A variable of a model of your own. A bound that is None is open."""
+
+    lower: float | None = None
+    upper: float | None = None
+    integer: bool = False
+
+    def __post_init__(self) -> None:
+        if not all(end is None or isinstance(end, Real) for end in (self.lower, self.upper)):
+            raise InputError(
+                "A Decision's bounds are numbers or None. For others, add a constraint."
+            )
+        if not self.ends[0] <= self.ends[1]:
+            raise InputError(f"A Decision's lower bound is above its upper: {self}. Swap them.")
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        low = -np.inf if self.lower is None else float(self.lower)
+        return low, np.inf if self.upper is None else float(self.upper)
+
+    def allows(self, value: float) -> bool:
+        return self.ends[0] <= value <= self.ends[1] and not (self.integer and value % 1)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Model:
     """A model of your own. Pass it as a scenario's `model`.
 
-    Each formula takes the Pyomo model `m`, and reads `m.price`, `m.period`, `m.q_bar`,
-    `m.demand`, the scenario's parameters and its own `parameters` from it.
+    Each formula takes the Pyomo model `m`, and reads the model's `decisions` and `parameters`
+    from it. Without `decisions` the model has the paper's: it reads `m.price`, `m.period`,
+    `m.q_bar`, `m.demand` and the scenario's fields, and needs a `q_bar_range`.
 
     Attributes:
         name: what results call it.
         sense: "minimize" or "maximize".
         objective: the objective; it may use each of `terms` as `m.<name>`.
+        decisions: its variables, by name.
+        constraints: comparisons by name, such as `lambda m: m.Q <= 400`.
         q_bar_range: the first and last Q̄, unless the scenario has its own bounds.
         demand: the demand rate. By default it is a − B·p, and the price ends at a/B.
         terms: named parts of the objective, for the breakdown and for constraints.
         parameters: further parameters and their values.
-        closed_form: gives (price, period), or None, for one Q̄. Its `m` holds plain numbers.
+        closed_form: gives a dict of the decisions, or (price, period) for one Q̄; or None. Its `m`
+            holds plain numbers.
+        approximations: closed forms by name that are meant to be inexact, for `compare`.
         closed_form_is_global: whether you have proved that `closed_form` gives the global
-            optimum. Only then can it be a bound, or make a result `optimal`.
+            optimum. It then stands in for the prover.
     """
 
     name: str
     sense: Literal["minimize", "maximize"]
     objective: Formula
-    q_bar_range: tuple[int, int]
+    decisions: Mapping[str, Decision] = field(default_factory=dict)
+    constraints: Mapping[str, Formula] = field(default_factory=dict)
+    approximations: Mapping[str, Formula] = field(default_factory=dict)
+    q_bar_range: tuple[int, int] = ()  # type: ignore[assignment]
     demand: Formula | None = None
     terms: Mapping[str, Formula] = field(default_factory=dict)
     parameters: Mapping[str, float] = field(default_factory=dict)
-    closed_form: Callable[[Any], tuple[float, float] | None] | None = None
+    closed_form: Formula | None = None
     closed_form_is_global: bool = False
 
     def __post_init__(self) -> None:
@@ -54,11 +93,26 @@ class Model:
             faults.append(f'sense is {self.sense!r}. Use "minimize" or "maximize".')
         ends = tuple(self.q_bar_range) if isinstance(self.q_bar_range, tuple | list) else ()
         whole = len(ends) == 2 and all(isinstance(end, Integral) for end in ends)
-        if not (whole and 1 <= ends[0] <= ends[1]):
-            faults.append("q_bar_range must be (first, last), whole numbers from 1 up.")
-        taken = {*DECISIONS, *PARAMETERS, *TEXT_FIELDS}
-        for name in (*self.parameters, *self.terms):
-            if name in taken or not name.isidentifier():
+        if self.decisions and (self.q_bar_range or self.demand):
+            faults.append("decisions takes the place of q_bar_range and demand. Leave those out.")
+        if not (self.decisions or (whole and 1 <= ends[0] <= ends[1])):
+            faults.append(
+                "Give decisions, or a q_bar_range (first, last) of whole numbers from 1 up."
+            )
+        if not isinstance(self.decisions, Mapping) or not all(
+            isinstance(d, Decision) for d in self.decisions.values()
+        ):
+            faults.append('decisions must map names to Decision objects, as {"Q": Decision(0)}.')
+        for kind in ("constraints", "terms", "approximations"):
+            formulas = getattr(self, kind)
+            if not isinstance(formulas, Mapping) or not all(map(callable, formulas.values())):
+                faults.append(f"{kind} must map names to functions of m.")
+        if faults:
+            raise InputError(*faults).within(f"model {self.name}")
+        own = ("objective",) if self.decisions else (*DECISIONS, *PARAMETERS)
+        taken = {*own, *TEXT_FIELDS, *(name for name in self.decisions if name in _COLUMNS.split())}
+        for name in (*self.decisions, *self.parameters, *self.terms):
+            if name in taken or not str(name).isidentifier():
                 faults.append(f"{name!r} is taken or is no Python name. Rename it.")
             taken.add(name)
         faults += [
@@ -79,6 +133,12 @@ class Model:
 
     def __setstate__(self, state: bytes) -> None:
         vars(self).update(pickle.loads(state))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """What a constraint as text may use."""
+        bundled = ("objective",) if self.decisions else (*DECISIONS, *PARAMETERS)
+        return (*self.decisions, *self.terms, *self.parameters, *bundled)
 
     @property
     def sign(self) -> int:

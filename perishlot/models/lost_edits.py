@@ -199,7 +199,7 @@ def _of_field_names(
     model: pyo.ConcreteModel, before: Snapshot, activity: Activity, in_use: set[int]
 ) -> Iterator[str]:
     for name, value in list(vars(model).items()):
-        field = field_named(name) or ALIASES.get(name)
+        field = field_named(name, before.parameters) or ALIASES.get(name)
         if name in before.attributes or name.startswith("_") or not field:
             continue
         if isinstance(value, ComponentBase):

@@ -1,10 +1,13 @@
 """A scenario and a lot size as a plain Pyomo model."""
 
+import math
+import re
 from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
 import pyomo.core as pyo
+from pyomo.core.expr import RelationalExpression
 from pyomo.core.expr.numeric_expr import (
     MaxExpression,
     MinExpression,
@@ -12,22 +15,27 @@ from pyomo.core.expr.numeric_expr import (
     NPV_MinExpression,
 )
 
-from perishlot.errors import InputError, quote
-from perishlot.models.base import DECISIONS, AnalyticModel, Formula
-from perishlot.models.fields import PARAMETERS
-from perishlot.models.scenario import Scenario, model_of, values_of
+from perishlot.errors import InputError, quote, suggest
+from perishlot.models.base import AnalyticModel, Formula
+from perishlot.models.fields import BOUNDS, PARAMETERS
+from perishlot.models.scenario import Scenario, model_of, parameters_of, values_of
 from perishlot.models.text_constraints import SIGNS, Comparison, parse
 
+DECISION_NAMES = "_decision_names"  # the attribute that marks a model with `decisions`
 _STRICT = 1e-8  # of the two sides: above what solvers forgive, and far below one unit of a lot
 
 
-def build_model(scenario: Scenario, q_bar: int) -> pyo.ConcreteModel:
+def build_model(scenario: Scenario, q_bar: int | None = None) -> pyo.ConcreteModel:
     """The NLP in (p, T) for one lot size Q̄, with the scenario's constraints.
 
     It has the Vars `price` and `period`; mutable Params for `q_bar` and each parameter; the
-    Expressions `demand`, `order_quantity` and one for each term; and `objective`.
+    Expressions `demand`, `order_quantity` and one for each term; and `objective`. A model with
+    `decisions` has those as its Vars, and takes no `q_bar`.
     """
-    if isinstance(q_bar, bool) or not isinstance(q_bar, Real) or q_bar < 1 or q_bar % 1 != 0:
+    if model_of(scenario).decisions:
+        if q_bar is not None:
+            raise InputError("A model with decisions has no q_bar. Leave it out.")
+    elif isinstance(q_bar, bool) or not isinstance(q_bar, Real) or q_bar < 1 or q_bar % 1 != 0:
         raise InputError(f"q_bar is {quote(q_bar)}, but must be a whole number, 1 or more.")
     block = declare(scenario, q_bar)
     add_formulas(block, scenario)
@@ -35,12 +43,18 @@ def build_model(scenario: Scenario, q_bar: int) -> pyo.ConcreteModel:
     return block
 
 
-def declare(scenario: Scenario, q_bar: int) -> pyo.ConcreteModel:
+def declare(scenario: Scenario, q_bar: int | None) -> pyo.ConcreteModel:
     """The parameters and variables."""
     model, values = model_of(scenario), values_of(scenario)
     block = pyo.ConcreteModel(name=model.name)
-    for name in (name for name in (*model.parameters, *model.terms) if hasattr(block, name)):
+    for name in (
+        name for name in (*model.decisions, *model.parameters, *model.terms) if hasattr(block, name)
+    ):
         raise InputError(f"model {model.name}: Pyomo keeps the name {name} for itself. Rename it.")
+    if model.decisions:
+        _declare_own(block, scenario)
+        return block
+    assert q_bar is not None
     # A model of the user's own gets no silent zero for a parameter that was left out.
     bundled = isinstance(model, AnalyticModel)
     given = [name for name in PARAMETERS if bundled or getattr(scenario, name) is not None]
@@ -65,6 +79,31 @@ def declare(scenario: Scenario, q_bar: int) -> pyo.ConcreteModel:
     return block
 
 
+def _declare_own(block: pyo.ConcreteModel, scenario: Scenario) -> None:
+    model, parameters = model_of(scenario), parameters_of(scenario)
+    for name, value in parameters.items():
+        block.add_component(
+            name, pyo.Param(initialize=float(value), mutable=True, within=pyo.Reals)
+        )
+    for name, decision in model.decisions.items():
+        low, high = decision.ends
+        if f"min_{name}" in BOUNDS:
+            given = {
+                end: getattr(scenario, f"{end}_{name}")
+                for end in ("min", "max")
+                if f"{end}_{name}" not in parameters
+            }
+            low = low if given.get("min") is None else max(low, given["min"])
+            high = high if given.get("max") is None else min(high, given["max"])
+        start = (low + high) / 2 if high - low < math.inf else min(max(1.0, low + 1), high - 1)
+        variable = pyo.Var(
+            domain=pyo.Integers if decision.integer else pyo.Reals, bounds=(low, high)
+        )
+        block.add_component(name, variable)
+        variable.set_value(round(start) if decision.integer else start, skip_validation=True)
+    setattr(block, DECISION_NAMES, tuple(model.decisions))
+
+
 def linear_demand(block: pyo.Block) -> Any:
     return block.market_size - block.price_slope * block.price
 
@@ -76,16 +115,31 @@ def add_formulas(block: pyo.ConcreteModel, scenario: Scenario) -> None:
         try:
             return formula(block)
         except AttributeError as error:
+            missing = re.search(r"'ConcreteModel' object has no attribute '(\w+)'", str(error))
+            if model.decisions and missing:
+                message = f"model {model.name}: m.{missing[1]} is no decision, parameter or term."
+                raise InputError(f"{message} {suggest(missing[1], model.names)}") from None
             for name in (name for name in PARAMETERS if f"'{name}'" in str(error)):
                 message = f"{name} is missing, and the model {model.name} uses it. Give it."
                 raise InputError(message) from None
             raise
 
-    block.order_quantity = pyo.Expression(expr=block.q_bar - 1)
-    block.demand = pyo.Expression(expr=built(model.demand or linear_demand))
+    if not model.decisions:
+        block.order_quantity = pyo.Expression(expr=block.q_bar - 1)
+        block.demand = pyo.Expression(expr=built(model.demand or linear_demand))
     for name, term in model.terms.items():
         block.add_component(name, pyo.Expression(expr=built(term)))
     block.objective = pyo.Objective(expr=built(model.objective), sense=getattr(pyo, model.sense))
+    if model.constraints:
+        block.model_constraints = pyo.Constraint(list(model.constraints))
+    for name, formula in model.constraints.items():
+        relation = built(formula)
+        if not isinstance(relation, RelationalExpression | tuple) or getattr(
+            relation, "strict", False
+        ) not in (False, (False, False)):
+            message = f"the constraint {quote(name)} must compare with <=, >= or ==."
+            raise InputError(f"model {model.name}: {message}")
+        block.model_constraints[name] = relation
 
 
 def add_text_constraints(block: pyo.ConcreteModel, scenario: Scenario) -> None:
@@ -93,8 +147,9 @@ def add_text_constraints(block: pyo.ConcreteModel, scenario: Scenario) -> None:
     if not scenario.constraints:
         return
     model = model_of(scenario)
-    known = (*DECISIONS, *model.terms, *model.parameters, *PARAMETERS)
-    names = {name: block.component(name) for name in known if block.component(name) is not None}
+    names = {
+        name: block.component(name) for name in model.names if block.component(name) is not None
+    }
     for objective in block.component_data_objects(pyo.Objective, active=True):
         names["objective"] = objective.expr
     relations = {}

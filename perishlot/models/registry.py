@@ -8,7 +8,7 @@ import numpy as np
 from perishlot.errors import InputError
 from perishlot.models import decay_cost, decay_profit, demand_profit, exact
 from perishlot.models.base import NOT_AN_NLP, BundledModel, Flagged, Model, SystemModel
-from perishlot.models.fields import DEFAULT_TO_ZERO, FIELDS, PARAMETERS, RULES, joint_rules
+from perishlot.models.fields import BOUNDS, DEFAULT_TO_ZERO, FIELDS, PARAMETERS, RULES, joint_rules
 from perishlot.models.values import Values
 from perishlot.notices import Notice
 
@@ -35,7 +35,7 @@ def required_fields(model: Model | None) -> tuple[str, ...]:
         return tuple(name for name in needed[0] if all(name in each for each in needed))
     if isinstance(model, BundledModel):
         return tuple(n for n in model.uses if n not in _OPTIONAL)
-    return () if model.demand else ("market_size", "price_slope")
+    return () if model.demand or model.decisions else ("market_size", "price_slope")
 
 
 def missing_field(name: str) -> str:
@@ -49,6 +49,13 @@ def scenario_rules(model: Model | None, fields: Mapping[str, Any]) -> Flagged[st
     yield from joint_rules(fields, linear_demand=model is None or model.demand is None)
     if isinstance(model, BundledModel):
         yield from model.needs(fields)
+    for name in (*BOUNDS, *RULES) if model and model.decisions else ():
+        assert model
+        if name[4:] not in model.decisions and name not in model.parameters:
+            yield (
+                ~np.isnan(fields[name]),
+                f"{name} is set, but the model has no such decision. Leave it out.",
+            )
 
 
 def ignored_fields(model: Model, values: Values) -> Flagged[Notice]:

@@ -16,7 +16,14 @@ from pydantic import (
 
 from perishlot.errors import InputError, quote, suggest
 from perishlot.models.base import Model
-from perishlot.models.fields import DEFAULT_TO_ZERO, FIELDS, TEXT_FIELDS, field_named, value_rules
+from perishlot.models.fields import (
+    DEFAULT_TO_ZERO,
+    FIELDS,
+    SYMBOLS,
+    TEXT_FIELDS,
+    field_named,
+    value_rules,
+)
 from perishlot.models.registry import (
     MODELS,
     missing_field,
@@ -131,7 +138,9 @@ def model_of(scenario: Scenario) -> Model:
 
 def values_of(scenario: Scenario) -> Values:
     model = model_of(scenario)
-    values = values_from(numbers_of(dict(scenario)), linear_demand=model.demand is None)
+    values = values_from(
+        numbers_of(dict(scenario)), linear_demand=not (model.demand or model.decisions)
+    )
     return values.at(**parameters_of(scenario))
 
 
@@ -205,6 +214,9 @@ def _checked(raw: Mapping[str, Any]) -> dict[str, Any]:
     given = _by_field_name(raw, own, faults)
     model = _checked_model(given, faults)
     fields = _each_checked(given, own, faults)
+    for key in raw if model and model.decisions else ():
+        if key in SYMBOLS and key not in own:
+            faults.append(f"{quote(key)} is not a parameter of the model. {suggest(key, own)}")
     for name in (name for name in required_fields(model) if name not in given):
         faults.append(missing_field(name))
         if name == "price_slope" and "b" in raw:
@@ -255,6 +267,8 @@ def _by_field_name(raw: Mapping[str, Any], own: list[str], faults: list[str]) ->
         name = field_named(key, own)
         if name is None:
             known = [*own, *TEXT_FIELDS, *FIELDS]
+            if getattr(_model_in(raw), "decisions", None):
+                known = own or known
             faults.append(f"{quote(key)} is not a field. {suggest(key, known)}")
         elif name in keys:
             faults.append(f"{name} is given twice, as {keys[name]} and {key}. Keep one.")

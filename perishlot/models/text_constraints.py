@@ -10,8 +10,8 @@ from itertools import accumulate
 from typing import Any, NamedTuple
 
 from perishlot.errors import InputError, quote, suggest
-from perishlot.models.base import DECISIONS, Model
-from perishlot.models.fields import PARAMETERS, SYMBOLS
+from perishlot.models.base import Model
+from perishlot.models.fields import SYMBOLS
 
 MAX_CHARACTERS = 2000
 MAX_LEVELS = 50
@@ -70,12 +70,11 @@ def constraint_faults(texts: Sequence[str], model: Model) -> Iterator[str]:
     if len(texts) > MAX_CONSTRAINTS:
         yield f"There are {len(texts):,} constraints, but at most {MAX_CONSTRAINTS}. Drop some."
         return
-    known = (*DECISIONS, *model.terms, *model.parameters, *PARAMETERS)
     for text in texts:
         try:
             parse(
                 text,
-                dict.fromkeys(known, _Unknown()),
+                dict.fromkeys(model.names, _Unknown()),
                 dict.fromkeys(FUNCTIONS, lambda *_: _Unknown()),
             )
         except InputError as error:
@@ -135,7 +134,8 @@ class _Builder(NamedTuple):
             case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
                 return _computed(float, number)
             case ast.Name(id=name):
-                name = name if name in self.names else ALIASES.get(name, name)
+                if name not in self.names and ALIASES.get(name) in self.names:
+                    name = ALIASES[name]
                 if name not in self.names:
                     raise InputError(f"{name} is not in the model. {suggest(name, self.names)}")
                 return self.names[name]

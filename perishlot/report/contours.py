@@ -1,14 +1,15 @@
 """The objective over price and period."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 
 from perishlot.errors import InputError
 from perishlot.models.values import Array, Values
-from perishlot.report.plots import STAR, axes_or_new, legend_above, objective_label
-from perishlot.solve.core.result import Result
+from perishlot.report.decision_plots import draw_over_two_decisions
+from perishlot.report.style import STAR, axes_or_new, draw_contours, legend_above
+from perishlot.solve.core.result import ObjectiveMap, Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,12 +19,12 @@ _POINTS = 160
 
 def plot_contours(result: Result, ax: "Axes | None" = None) -> "Axes":
     """Contours at the best Q̄, with the optimum, any saddle, and the infeasible region hatched."""
-    from matplotlib import colormaps
-    from matplotlib.colors import BoundaryNorm
-    from matplotlib.patches import Patch
     from matplotlib.ticker import LogLocator, NullFormatter
 
-    objective_map = result.objective_map
+    if result.q_bar_range is None:
+        draw_over_two_decisions(result, ax := axes_or_new(ax))
+        return ax
+    objective_map = cast(ObjectiveMap | None, result.objective_map)
     if objective_map is None:
         raise InputError(
             "This result has no surface to draw: it needs an answer from an NLP model."
@@ -37,27 +38,14 @@ def plot_contours(result: Result, ax: "Axes | None" = None) -> "Axes":
     objective, allowed = objective_map.over(prices[None, :], periods[:, None])
     objective, allowed = np.broadcast_arrays(objective, allowed)
 
-    # Levels by rank, and closer towards the best: the objective runs off to infinity at the edges.
-    sign = 1 if result.sense == "maximize" else -1
-    ranks = [0.15, 0.3, 0.45, 0.6, 0.72, 0.82, 0.9, 0.95, 0.98, 0.995]
-    levels = np.unique(sign * np.nanquantile(sign * objective, ranks))
-    if len(levels) > 1:
-        colours = colormaps["YlGnBu" if sign > 0 else "YlGnBu_r"]
-        norm = BoundaryNorm(levels, colours.N, extend="both")
-        filled = ax.contourf(
-            prices, periods, objective, levels, cmap=colours, norm=norm, extend="both"
-        )
-        ax.figure.colorbar(filled, ax=ax, label=objective_label(result), format="{x:.4g}")
+    hatching = draw_contours(ax, result, prices, periods, objective, allowed)
     handles: list[Any] = []
     if result.best:
         handles += ax.plot(result.best.price, result.best.period, label="optimum", **STAR)
     if len(saddles):
         cross: dict[str, Any] = STAR | {"marker": "X", "ms": 9, "color": "black"}
         handles += ax.plot(saddles.price, saddles.period, label="saddle", **cross)
-    if not allowed.all():
-        shade: dict[str, Any] = {"colors": [(1, 1, 1, 0.6)], "hatches": ["///"]}
-        ax.contourf(prices, periods, ~allowed, [0.5, 1.5], **shade).set_edgecolor("grey")
-        handles.append(Patch(facecolor="white", edgecolor="grey", hatch="///", label="infeasible"))
+    handles += hatching
     ax.set(xlabel=f"price (at q_bar = {values.q_bar:,.0f})", ylabel="period", yscale="log")
     if periods[-1] / periods[0] < 1e3:
         ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))

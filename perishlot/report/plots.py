@@ -6,58 +6,33 @@ import numpy as np
 import pandas as pd
 
 from perishlot.errors import InputError
-from perishlot.report.text import objective_name, printable
+from perishlot.models.scenario import model_of
+from perishlot.report.decision_plots import draw_along_a_decision
+from perishlot.report.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    STAR,
+    axes_or_new,
+    legend_above,
+    name_rows,
+    objective_label,
+)
 from perishlot.solve.core.result import Result
 from perishlot.solve.core.tolerances import AGREEMENT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# Okabe and Ito's colours, which stay apart under colour blindness.
-BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#6b7280"
-STAR: dict[str, Any] = {
-    "marker": "*",
-    "ms": 15,
-    "color": RED,
-    "mec": "white",
-    "ls": "",
-    "clip_on": False,
-    "zorder": 5,
-}
-_LABEL_LENGTH = 24
 _NO_GAP = 1e-17  # 0 has no logarithm
 
 
-def axes_or_new(ax: "Axes | None") -> "Axes":
-    if ax is not None:
-        return ax
-    from matplotlib import pyplot
-
-    return pyplot.subplots(layout="constrained")[1]
-
-
-def objective_label(result: Result) -> str:
-    return f"{objective_name(result.model, result.sense)} per unit of time"
-
-
-def legend_above(ax: "Axes", handles: list[Any]) -> None:
-    place: dict[str, Any] = {
-        "loc": "lower center",
-        "bbox_to_anchor": (0.5, 1),
-        "borderaxespad": 0.2,
-    }
-    spacing: dict[str, Any] = {"columnspacing": 1, "handletextpad": 0.4, "fontsize": "small"}
-    ax.legend(handles=handles, ncols=4, frameon=False, **place, **spacing)
-
-
-def _name_rows(ax: "Axes", names: list[str]) -> None:
-    """Users' names are never read as mathematics."""
-    labels = [
-        n if len(n) <= _LABEL_LENGTH else n[: _LABEL_LENGTH - 1] + "…"
-        for n in map(printable, names)
-    ]
-    ax.set_yticks(range(len(names)), labels, parse_math=False)
-    ax.spines[["top", "right"]].set_visible(False)
+def row_key(result: Result) -> str | None:
+    """The whole-numbered decision for whose values the table has rows."""
+    decisions = model_of(result.scenario).decisions
+    whole = [name for name, each in decisions.items() if each.integer] if decisions else ["q_bar"]
+    return whole[0] if len(whole) == 1 else None
 
 
 def checked_gaps(table: pd.DataFrame) -> pd.Series:
@@ -79,32 +54,37 @@ def plot_objective(result: Result, ax: "Axes | None" = None) -> "Axes":
     from matplotlib.ticker import MaxNLocator
 
     ax, table, handles = axes_or_new(ax), result.table, []
+    if (key := row_key(result)) is None:
+        draw_along_a_decision(result, ax)
+        return ax
     curve = table.closed_form_objective
     solved = table.dropna(subset="nlp_objective")
     if curve.notna().any():
         is_bound = len(result.constraints) > 0
         label = "closed-form bound" if is_bound else "closed form"
-        handles += ax.plot(table.q_bar, curve, color=BLUE, label=label)
+        handles += ax.plot(
+            table[key], curve, "-" if curve.count() > 1 else "s", color=BLUE, label=label
+        )
     elif solved.empty:
-        handles += ax.plot(table.q_bar, table.objective, "o", color=BLUE, label="best found")
+        handles += ax.plot(table[key], table.objective, "o", color=BLUE, label="best found")
     if len(solved):
         size = 5 if len(solved) < 60 else 2.5
         handles += ax.plot(
-            solved.q_bar, solved.nlp_objective, "o", color=ORANGE, ms=size, label="NLP"
+            solved[key], solved.nlp_objective, "o", color=ORANGE, ms=size, label="NLP"
         )
     if result.best:
-        handles += ax.plot(result.best.q_bar, result.best.objective, label="best", **STAR)
+        handles += ax.plot(result.best.decisions[key], result.best.objective, label="best", **STAR)
     lowest = ax
     if (gaps := checked_gaps(table)).notna().any():
         lowest = _panel_below(ax)
         gaps = np.maximum(gaps, _NO_GAP)
-        lowest.semilogy(table.q_bar, gaps, "+", color=GREY, ms=4, mew=0.7, label="gap")
+        lowest.semilogy(table[key], gaps, "+", color=GREY, ms=4, mew=0.7, label="gap")
         lowest.axhline(AGREEMENT, color=GREEN, linewidth=0.8, linestyle="--")
         lowest.set(ylim=(_NO_GAP / 100, 10), yticks=[1e-14, AGREEMENT, 1], ylabel="gap")
         ax.tick_params(labelbottom=False)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     ax.set_ylabel(objective_label(result))
-    lowest.set_xlabel("q_bar (lot size + 1)")
+    lowest.set_xlabel("q_bar (lot size + 1)" if result.q_bar_range else key)
     legend_above(ax, handles)
     return ax
 
@@ -121,10 +101,10 @@ def plot_breakdown(result: Result, ax: "Axes | None" = None) -> "Axes":
         text = f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
         place: dict[str, Any] = {"xytext": (3, 0), "textcoords": "offset points", "va": "center"}
         ax.annotate(text, (max(bars[row].get_width(), 0), row), fontsize="small", **place)
-    _name_rows(ax, [name for name, _ in terms])
+    name_rows(ax, [name for name, _ in terms])
     ax.margins(x=0.18)
     ax.locator_params(axis="x", nbins=5)
-    ax.set_xlabel("per unit of time")
+    ax.set_xlabel("per unit of time" if result.q_bar_range else "")
     return ax
 
 
@@ -147,7 +127,7 @@ def plot_tornado(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
                 )
     ax.axvline(0, color="black", linewidth=0.8)
     negative = set(table.parameter[table.base_value < 0])
-    _name_rows(ax, [f"{name} (< 0)" if name in negative else name for name in moves.index])
+    name_rows(ax, [f"{name} (< 0)" if name in negative else name for name in moves.index])
     ax.locator_params(axis="x", nbins=5)
     ax.set_xlabel("change in the objective")
     legend_above(ax, [Patch(color=c, label=f"parameter × {1 + x:g}") for x, c in ends.items()])

@@ -9,7 +9,7 @@ import numpy as np
 from perishlot.models.scenario import Scenario
 from perishlot.report import solve_view
 from perishlot.report.document import Bullets, Document, Pairs, Plot, Section, Table
-from perishlot.report.plots import BLUE, GREY, ORANGE, axes_or_new, legend_above
+from perishlot.report.style import BLUE, GREY, ORANGE, axes_or_new, legend_above
 from perishlot.report.text import cell
 from perishlot.solve.exact.evaluation import RATES, Evaluation
 from perishlot.solve.exact.simulation import Simulation

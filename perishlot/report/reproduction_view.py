@@ -10,7 +10,7 @@ import pandas as pd
 from perishlot.models.fields import FIELDS
 from perishlot.report import solve_view
 from perishlot.report.document import Bullets, Document, Plot, Section, Table
-from perishlot.report.plots import BLUE, GREY, ORANGE, legend_above
+from perishlot.report.style import BLUE, GREY, ORANGE, legend_above
 from perishlot.report.text import cell
 from perishlot.studies.reproduction import (
     CHANGE_CELLS,

@@ -9,7 +9,7 @@ from perishlot.report import solve_view
 from perishlot.report.document import Bullets, Document, Plot, Section, Table
 from perishlot.report.plots import plot_tornado
 from perishlot.report.text import cell
-from perishlot.studies.sensitivity import MEASURES, Study
+from perishlot.studies.sensitivity import Study, measures
 
 
 def methods_disagree(study: Study) -> bool:
@@ -36,7 +36,8 @@ def _sections(study: Study) -> Iterator[Section]:
     yield Bullets(
         "How it was checked",
         [
-            f"{len(table)} changes, each optimised anew with q_bar "
+            f"{len(table)} changes, each optimised anew with "
+            f"{'q_bar' if study.base.q_bar_range else 'any integer'} "
             f"{'held' if study.holds_q_bar else 'free'}: {statuses}.",
             f"The methods agree on {table.agree.sum()} of the {table.agree.count()} cross-checked.",
             "A change scales the parameter. In the other columns + is a rise, even from below 0.",
@@ -70,8 +71,8 @@ def _changes(study: Study) -> Table:
         "change": [f"{100 * change:+g}%" for change in table.change],
         "value": [cell(value, 5) for value in table.value],
     }
-    for name in MEASURES:
-        if name != "q_bar" and getattr(study.base.best, name):
+    for name, value in measures(study.base).items():
+        if value and not isinstance(value, int):
             columns[f"{name}\nin %"] = [_signed(x, ".4g") for x in table[f"{name}_percent"]]
         else:
             columns[f"{name}\nchange"] = [_signed(x, ".7g") for x in table[f"{name}_change"]]

@@ -9,8 +9,10 @@ import pandas as pd
 
 from perishlot.models.scenario import Scenario, model_of, parameters_of
 from perishlot.report.contours import plot_contours
+from perishlot.report.decision_plots import continuous_decisions
 from perishlot.report.document import Bullets, Document, Pairs, Plot, Section, Table
-from perishlot.report.plots import checked_gaps, objective_label, plot_breakdown, plot_objective
+from perishlot.report.plots import checked_gaps, plot_breakdown, plot_objective, row_key
+from perishlot.report.style import objective_label
 from perishlot.report.text import cell
 from perishlot.solve.core.result import Result
 
@@ -26,23 +28,30 @@ def title(result: Result) -> str:
 def answer(result: Result) -> list[tuple[str, Any]]:
     if result.best is None:
         return []
-    fields = result.best.to_dict()
-    fields[objective_label(result)] = fields.pop("objective")
+    fields = result.best.decisions | {objective_label(result): result.best.objective}
     if fields.get("max_dispatches", 0) is None:
         fields["max_dispatches"] = "none"
     return [*fields.items(), *result.variables.items()]
+
+
+def _best_row(result: Result, rows: pd.DataFrame) -> int:
+    key = row_key(result)
+    return int(rows[key].searchsorted(result.best.decisions[key])) if key and result.best else 0
 
 
 def checks(result: Result) -> list[str]:
     lines = list(result.checks)
     if result.best is None:
         return lines
-    row = result.table[result.table.q_bar == result.best.q_bar].iloc[0]
+    row = result.table.iloc[_best_row(result, result.table)]
     if not pd.isna(row.hessian):
         held = result.constraints.active & result.constraints.shadow_price.notna()
         whose = "Lagrangian on the free directions" if held.any() else "Hessian at the answer"
-        test = "holds" if row.paper_test else "fails"
-        lines.append(f"{whose}: {row.hessian}. The paper's test (Theorem 1 or 2) {test}.")
+        lines.append(f"{whose}: {row.hessian}.")
+        if not pd.isna(row.get("paper_test")):
+            lines[-1] += (
+                f" The paper's test (Theorem 1 or 2) {'holds' if row.paper_test else 'fails'}."
+            )
     if row.active:
         lines.append(f"Active at the answer: {', '.join(row.active)}.")
     points = result.stationary_points
@@ -62,7 +71,7 @@ def short_table(result: Result, count: int = _SHORT) -> pd.DataFrame:
         rows = rows[~rows.status.isin(["pruned", "skipped"])]
     if len(rows) <= 2 * count:
         return rows
-    best = rows.q_bar.searchsorted(result.best.q_bar) if result.best else 0
+    best = _best_row(result, rows)
     disagree = np.flatnonzero(~rows.agree.fillna(True).to_numpy(dtype=bool))[:5]
     near = np.clip(np.arange(best - 2, best + 3), 0, len(rows) - 1)
     solved = np.flatnonzero(rows.nlp_objective.notna())
@@ -103,25 +112,38 @@ def _sections(result: Result) -> Iterator[Section]:
         cost = result.constraint_cost
         words = "Constraints" if cost is None else f"Constraints (they cost {cell(cost)} in all)"
         yield Table(words, result.constraints.to_dict("list"), words=["constraint"])
-    if result.best:
-        yield Plot("The objective by lot size", partial(plot_objective, result), height=4.2)
-    if result.objective_map:
-        yield Plot("The objective by price and period", partial(plot_contours, result))
+    key, is_own = row_key(result), result.q_bar_range is None
+    axes = continuous_decisions(result)[:2] if is_own else ["price", "period"]
+    along = (key or next(iter(axes), None)) if is_own else "lot size"
+    if result.best and along:
+        yield Plot(
+            f"The objective by {along}", partial(plot_objective, result), 4.2 if key else 3.6
+        )
+    if result.objective_map and len(axes) > (key is None):
+        yield Plot(f"The objective by {' and '.join(axes)}", partial(plot_contours, result))
     if result.breakdown:
-        yield Pairs("Breakdown, per unit of time", list(result.breakdown.items()))
+        yield Pairs(
+            "Breakdown" if is_own else "Breakdown, per unit of time", list(result.breakdown.items())
+        )
         yield Plot("The terms of the objective", partial(plot_breakdown, result), height=2.8)
-    if result.best:
-        yield _by_q_bar(result, result.best.q_bar)
+    if result.best and key:
+        yield _by_row(result, key, result.best.decisions[key])
+    elif result.best and result.table.closed_form_objective.notna().any():
+        yield Pairs(
+            "Each method's objective",
+            list(result.table[["closed_form_objective", "nlp_objective"]].iloc[0].items()),
+        )
 
 
-def _by_q_bar(result: Result, best: int) -> Table:
+def _by_row(result: Result, key: str, best: int) -> Table:
     shown = short_table(result)
     is_held_back = shown.agree.isna() & shown.gap.notna() & (len(result.constraints) > 0)
     distances = abs(shown.closed_form_objective - shown.objective).where(is_held_back)
+    decisions = model_of(result.scenario).decisions or ["price", "period"]
+    others = [name for name in decisions if name != key]
     columns: dict[str, Any] = {
-        "q_bar": [f"{'*' if q_bar == best else ''}{q_bar}" for q_bar in shown.q_bar],
-        "price": shown.price.tolist(),
-        "period": [cell(period, 5) for period in shown.period],
+        key: [f"{'*' if value == best else ''}{value}" for value in shown[key]],
+        **{name: [cell(x, 5 if name == "period" else 7) for x in shown[name]] for name in others},
         "objective": shown.objective.tolist(),
         "max_dispatches": shown.get("max_dispatches", shown.gap * np.nan).tolist(),
         "below\nbound" if result.sense == "maximize" else "above\nbound": [
@@ -130,10 +152,11 @@ def _by_q_bar(result: Result, best: int) -> Table:
         "gap": [cell(gap, 1) for gap in checked_gaps(shown)],
         "agree": shown.agree.tolist(),
         "hessian": shown.hessian.tolist(),
-        "test": shown.paper_test.tolist(),
+        "test": shown.get("paper_test", shown.gap * np.nan).tolist(),
         "status": [_BRIEF.get(status, status) for status in shown.status],
     }
     columns = {name: cells for name, cells in columns.items() if any(cell(c) != "-" for c in cells)}
     part = f"{len(shown)} of {len(result.table):,} rows; --out writes all; "
-    words = f"By lot size ({part if len(shown) < len(result.table) else ''}* is the best)"
+    by = "lot size" if result.q_bar_range else key
+    words = f"By {by} ({part if len(shown) < len(result.table) else ''}* is the best)"
     return Table(words, columns, words=["status"], expendable=["gap", "test"])

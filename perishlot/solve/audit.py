@@ -63,24 +63,33 @@ class Audit(NamedTuple):
 
 def audit(model: pyo.Block, values: Mapping[str, float], objective: float, size: float) -> Audit:
     """Load `values`, by variable name, and compare. `size` is that of the objective's terms."""
-    variables = list(model.component_data_objects(pyo.Var))
-    loaded = [variable for variable in variables if variable.name in values]
-    mismatches: list[str] = []
-    for variable in loaded:
-        value = values[variable.name]
-        mismatches += _variable_faults(variable, value)
-        variable.set_value(value, skip_validation=True)
-    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-    for constraint in constraints:
-        mismatches += _constraint_faults(constraint, loaded)
-    for each in model.component_data_objects(pyo.Objective, active=True):
-        found = _value(each.expr)
-        allowed = AUDIT * abs(objective) + _ORDER_OF_SUMS * size
-        if not abs(found - objective) <= allowed and not _within_rounding(
-            each.expr, loaded, objective - allowed, objective + allowed
-        ):
+    found, mismatches = priced(model, values)
+    allowed = AUDIT * abs(objective) + _ORDER_OF_SUMS * size
+    if not abs(found - objective) <= allowed:
+        ends = objective - allowed, objective + allowed
+        if not _within_rounding(_objective_of(model), _loaded(model, values), *ends):
             mismatches.append(f"the objective is {found:.9g}, not {objective:.9g}")
-    return Audit(mismatches, len(constraints), len(loaded))
+    constraints = sum(1 for _ in model.component_data_objects(pyo.Constraint, active=True))
+    return Audit(mismatches, constraints, len(values))
+
+
+def priced(model: pyo.Block, values: Mapping[str, float]) -> tuple[float, list[str]]:
+    """Load `values`. Gives the objective there, and each bound or constraint that they break."""
+    loaded = _loaded(model, values)
+    faults = [fault for each in loaded for fault in _variable_faults(each, values[each.name])]
+    for variable in loaded:
+        variable.set_value(values[variable.name], skip_validation=True)
+    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        faults += _constraint_faults(constraint, loaded)
+    return _value(_objective_of(model)), faults
+
+
+def _loaded(model: pyo.Block, values: Mapping[str, float]) -> list[Any]:
+    return [each for each in model.component_data_objects(pyo.Var) if each.name in values]
+
+
+def _objective_of(model: pyo.Block) -> Any:
+    return next(model.component_data_objects(pyo.Objective, active=True)).expr
 
 
 def _variable_faults(variable: Any, value: float) -> Iterator[str]:

@@ -6,12 +6,15 @@ from time import perf_counter
 from typing import Any, Literal, TextIO
 
 from perishlot.models.base import SystemModel
+from perishlot.models.integrals import NODES, with_nodes
 from perishlot.models.registry import refuse_options
 from perishlot.models.scenario import Scenario, model_of, require_scenario
+from perishlot.solve.core import caveats
 from perishlot.solve.core.exclusive import exclusively
-from perishlot.solve.core.options import Extension, Options, Progress, no_progress
+from perishlot.solve.core.options import Extension, Options, Progress, SolverSettings, no_progress
 from perishlot.solve.core.result import Result
 from perishlot.solve.core.status import has_answer
+from perishlot.solve.core.tolerances import QUADRATURE
 from perishlot.solve.lots import best_policy, search
 from perishlot.solve.lots.conclusion import concluded
 from perishlot.solve.lots.lot_problem import LotProblem
@@ -32,7 +35,7 @@ def optimize(
     solver_log: TextIO | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Find the best price p, dispatch period T and lot size Q̄.
+    """Find the best price p, dispatch period T and lot size Q̄; or a model's own decisions.
 
     Args:
         scenario: the model and its parameters.
@@ -78,8 +81,33 @@ def optimize(
         solver_log=solver_log,
         progress=progress or no_progress,
     )
+    return solve(scenario, options)
+
+
+def solve(scenario: Scenario, options: Options) -> Result:
+    """Once; and again with more nodes for as long as the answer shows an integral to be off."""
+    settings = options.started()
     with exclusively():
-        return _over_lots(LotProblem(scenario, options, options.started()))
+        for nodes in NODES:
+            with with_nodes(nodes) as rule:
+                result = _once(scenario, options, settings)
+            if not rule.deepest or result.best is None:
+                return result
+            from perishlot.solve.bridge.quadrature import quadrature_error
+
+            values = result.best.decisions | result.variables
+            [error] = quadrature_error(scenario, options.extend, rule, values)
+            if error <= QUADRATURE or rule.is_finest or settings.deadline.has_passed:
+                break
+    return caveats.with_quadrature(result, nodes, error)
+
+
+def _once(scenario: Scenario, options: Options, settings: SolverSettings) -> Result:
+    if not model_of(scenario).decisions:
+        return _over_lots(LotProblem(scenario, options, settings))
+    from perishlot.solve.own.steps import optimize_own
+
+    return optimize_own(scenario, options, settings)
 
 
 def _over_lots(problem: LotProblem) -> Result:
@@ -100,7 +128,7 @@ def _over_lots(problem: LotProblem) -> Result:
     result = replace(result_of(problem, found, conclusion, policy), seconds=seconds)
     if policy and not problem.is_plain:
         result = best_policy.audited(problem, policy).applied_to(result)
-    if policy and policy.constraints:
+    if policy and policy.constraints and not problem.options.is_brief:
         cost = _constraint_cost(unconstrained(problem, found), problem.sign * policy.best.objective)
         result = replace(result, constraint_cost=cost)
     return result

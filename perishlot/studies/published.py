@@ -54,6 +54,22 @@ def as_published(scenario: Scenario, *, test_slope: float | None = None) -> Publ
         test_slope: the price slope B to use in the convexity test alone. Table 1 uses 0.02
             there, and 0.2 everywhere else.
     """
+    scenario, table, best = _procedure(scenario, test_slope)
+    if best is None:
+        return Published(table=table, best=None, loss=None)
+    optimum, sign = optimize(scenario, "closed-form").best, model_of(scenario).sign
+    loss = sign * (optimum.objective - best.objective) if optimum else np.inf
+    return Published(table=table, best=best, loss=loss)
+
+
+def published_best(scenario: Scenario) -> Best | None:
+    return _procedure(scenario, None)[2]
+
+
+def _procedure(
+    scenario: Scenario, test_slope: float | None
+) -> tuple[Scenario, pd.DataFrame, Best | None]:
+    """Also gives the scenario as the procedure sees it: with its objective and its range."""
     require_scenario(scenario)
     if scenario.constraints or not isinstance(scenario.model, str):
         raise InputError("The paper's procedures take no constraints and no model of your own.")
@@ -69,14 +85,12 @@ def as_published(scenario: Scenario, *, test_slope: float | None = None) -> Publ
     table = rows(model, values.at(q_bar=np.arange(first, last + 1)), test_slope)
     accepted = table[table.feasible & table.paper_test]
     if accepted.empty:
-        return Published(table=table, best=None, loss=None)
+        return scenario, table, None
     row = accepted.loc[(model.sign * accepted.objective).idxmax()]
     best = Best(
         int(row.q_bar), int(row.q_bar) - 1, *map(float, row[["price", "period", "objective"]])
     )
-    optimum = optimize(scenario.replace(max_q_bar=int(last)), "closed-form").best
-    loss = model.sign * (optimum.objective - best.objective) if optimum else np.inf
-    return Published(table=table, best=best, loss=loss)
+    return scenario.replace(max_q_bar=int(last)), table, best
 
 
 @np.errstate(all="ignore")

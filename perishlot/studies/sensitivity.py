@@ -19,7 +19,6 @@ from perishlot.solve.core.status import INVALID
 from perishlot.solve.driver import optimize
 
 CHANGES = (-0.75, -0.5, -0.25, 0.25, 0.5, 0.75)
-MEASURES = ("q_bar", "price", "period", "objective")
 _STEP = 1e-4  # for an elasticity: far above the solvers' error, and far below any curvature
 
 
@@ -52,7 +51,7 @@ def sensitivity(
         scenario: the base. It must have an optimum. Its constraints carry over.
         parameters: names or symbols; by default every non-zero parameter of the model.
         changes: as fractions; by default ±25, 50 and 75%, as in the paper's Tables 3 and 4.
-        hold_q_bar: keep the base's best Q̄ instead of choosing it anew.
+        hold_q_bar: keep the base's best Q̄, or its integer decisions, instead of choosing it anew.
         method, extend, solver, prove, solver_options, progress: as for `optimize`.
         time_limit: seconds for each solve.
     """
@@ -77,23 +76,26 @@ def study(
     base = optimize(scenario, **options)
     if base.best is None:
         return Study(base, pd.DataFrame(), hold_q_bar)
-    best, held = base.best, scenario.replace(min_q_bar=base.best.q_bar, max_q_bar=base.best.q_bar)
+    best, held = base.best, _with_integers_held(base)
     if (
         base.agree
         and base.status == "optimal"
+        and isinstance(scenario.model, str)
         and not (scenario.constraints or options.get("extend"))
     ):
         options["nlp_rows"] = 3  # the closed form has the answer, and the NLP only checks it
 
-    def solved(start: Scenario, name: str, value: float) -> Result | InputError:
+    def solved(start: Scenario, name: str, value: float, **others: Any) -> Result | InputError:
         try:
-            return optimize(start.replace(**{name: value}), **options)
+            return optimize(start.replace(**{name: value}), **options | others)
         except InputError as error:
             return error
 
     rows = []
     for number, (name, value) in enumerate(values.items()):
-        elasticity = _elasticity(partial(solved, held, name), value, best.objective)
+        elasticity = _elasticity(
+            partial(solved, held, name, prove=base.nodes > 0), value, best.objective
+        )
         for i, change in enumerate(fractions, 1):
             changed = value * (1 + change)
             outcome = solved(held if hold_q_bar else scenario, name, changed)
@@ -101,17 +103,44 @@ def study(
             rows.append(head | _compared(outcome, base) | {"elasticity": elasticity})
             if progress:
                 progress("changes", number * len(fractions) + i, len(values) * len(fractions))
-    types = {"q_bar": "Int64", "q_bar_change": "Int64", "agree": "boolean"}
+    whole = [name for name, value in measures(base).items() if isinstance(value, int)]
+    types = {f"{name}{end}": "Int64" for name in whole for end in ("", "_change")} | {
+        "agree": "boolean"
+    }
     table = pd.DataFrame(rows).astype(types)
     return Study(base, table[[*table.columns.drop("message"), "message"]], hold_q_bar)
+
+
+def measures(result: Result) -> dict[str, Any]:
+    """What is compared with the base: the decisions, any added variables, and the objective."""
+    if result.best is None:
+        return {}
+    follow = () if model_of(result.scenario).decisions else ("order_quantity", "max_dispatches")
+    decisions = {name: x for name, x in result.best.decisions.items() if name not in follow}
+    return decisions | result.variables | {"objective": result.best.objective}
+
+
+def _with_integers_held(base: Result) -> Scenario:
+    assert base.best
+    scenario, best, decisions = (
+        base.scenario,
+        base.best.decisions,
+        model_of(base.scenario).decisions,
+    )
+    if not decisions:
+        return scenario.replace(min_q_bar=best["q_bar"], max_q_bar=best["q_bar"])
+    held = [f"{name} == {best[name]}" for name, each in decisions.items() if each.integer]
+    return scenario.replace(constraints=[*scenario.constraints, *held])
 
 
 def _chosen(scenario: Scenario, parameters: Iterable[str] | None) -> dict[str, float]:
     model = model_of(scenario)
     known = {n: getattr(scenario, n) for n in FIELDS if not n.endswith("q_bar")}
-    known |= parameters_of(scenario)
+    known = ({} if model.decisions else known) | parameters_of(scenario)
     if parameters is None:
-        names = [n for n in (*getattr(model, "uses", PARAMETERS), *model.parameters) if known[n]]
+        names = [
+            n for n in (*getattr(model, "uses", PARAMETERS), *model.parameters) if known.get(n)
+        ]
     else:
         keys = [parameters] if isinstance(parameters, str) else list(parameters)
         names = [field_named(key, model.parameters) or key for key in keys]
@@ -137,16 +166,16 @@ def _checked(changes: Iterable[float]) -> list[float]:
 def _compared(outcome: Result | InputError, base: Result) -> dict[str, Any]:
     row: dict[str, Any]
     if isinstance(outcome, InputError):
-        best, row = None, {"status": INVALID, "agree": None, "message": " ".join(outcome.faults)}
+        best, row = {}, {"status": INVALID, "agree": None, "message": " ".join(outcome.faults)}
     else:
         notices = without(outcome.warnings, "nlp-sampled", "table-sampled")
         news = " ".join(notice for notice in notices if notice not in base.warnings)
         best, row = (
-            outcome.best,
+            measures(outcome),
             {"status": outcome.status, "agree": outcome.agree, "message": news},
         )
-    for name in MEASURES:
-        old, new = getattr(base.best, name), getattr(best, name, np.nan)
+    for name, old in measures(base).items():
+        new = best.get(name, np.nan)
         # Relative to the base's size, so that a rise is positive even from a loss.
         percent = 100 * (new - old) / abs(old) if old else np.nan
         row |= {name: new, f"{name}_change": new - old, f"{name}_percent": percent}

@@ -179,13 +179,14 @@ def test_without_the_prover(monkeypatch):
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
 def test_ctrl_c_ends_the_prover():
+    large = VAN.replace(a=1e5, B=1e3, constraints=["demand * T <= 50"])
     script = f"""
 import signal, perishlot as p
 signal.signal(signal.SIGINT, signal.default_int_handler)
 def progress(stage, *_):
     if stage == "proof":
         print(flush=True)
-scenario = p.Scenario(**{json.dumps(VAN.replace(a=1e5, B=1e3, constraints=["demand*T<=50"]).to_dict())})
+scenario = p.Scenario(**{json.dumps(large.to_dict())})
 endless = {{"maingo.BAB_maxIterations": 1e9, "maingo.LBP_solver": 1}}  # intervals alone
 endless |= {{"maingo.BAB_constraintPropagation": 0, "maingo.LBP_subgradientIntervals": 0}}
 p.optimize(scenario, nlp_rows=1, solver_options=endless, progress=progress)

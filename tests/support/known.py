@@ -1,6 +1,7 @@
 """Problems whose optima are known, from brute force on the printed formulas or by hand."""
 
 import json
+import runpy
 from pathlib import Path
 
 import pyomo.environ as pyo
@@ -38,3 +39,10 @@ def gives(right, scenario=BASE, **options):
 
 def said(result, words):
     return any(words in line for line in (*result.warnings, *result.checks))
+
+
+GALLERY = Path(__file__).parents[2] / "examples" / "gallery"
+
+
+def gallery(name):
+    return runpy.run_path(str(GALLERY / f"{name}.py"))["model"]

@@ -17,11 +17,11 @@ from pyomo.common.log import LoggingIntercept
 from perishlot.errors import InputError, WorkLimitError
 from perishlot.models import lost_edits, pyomo_model
 from perishlot.models.fields import PARAMETERS
-from perishlot.models.scenario import Scenario
+from perishlot.models.scenario import Scenario, model_of
 from perishlot.models.text_constraints import MAX_CONSTRAINTS, MAX_VARIABLES
 from perishlot.models.watching import Activity, Probe, watching
 from perishlot.notices import Notice
-from perishlot.solve.bridge.recording import Recording, is_product, record
+from perishlot.solve.bridge.recording import Recording, record
 from perishlot.solve.core.options import Extension
 
 _SYMBOLS = "Use the variable itself, with pyo.exp for functions and pyo.Expr_if for cases."
@@ -50,7 +50,7 @@ class Built(NamedTuple):
 def build(
     scenario: Scenario,
     extend: Extension | None,
-    q_bar: int,
+    q_bar: int | None,
     also_at: Mapping[str, float] | None = None,
 ) -> tuple[pyo.ConcreteModel, Built]:
     """Code that reads a variable is run again with other values for it, to see whether the model
@@ -97,7 +97,7 @@ def _watched(activity: Activity) -> Iterator[None]:
 
 
 def _build_once(
-    scenario: Scenario, extend: Extension | None, q_bar: int, activity: Activity
+    scenario: Scenario, extend: Extension | None, q_bar: int | None, activity: Activity
 ) -> tuple[pyo.ConcreteModel, Built]:
     with LoggingIntercept(io.StringIO(), "pyomo"):
         model, original = pyomo_model.declare(scenario, q_bar), None
@@ -109,11 +109,8 @@ def _build_once(
             with _watched(activity):
                 returned = extend(model)
             lot = model.component("q_bar")
-            if (
-                not isinstance(lot, pyo.Param)
-                or pyo.value(lot) != q_bar
-                or "q_bar" in activity.parameters_set
-            ):
+            is_kept = isinstance(lot, pyo.Param) and "q_bar" not in activity.parameters_set
+            if q_bar is not None and not (is_kept and pyo.value(lot) == q_bar):
                 raise InputError(
                     "extend must leave q_bar alone. To hold it, set min_q_bar and max_q_bar."
                 )
@@ -124,8 +121,9 @@ def _build_once(
         if extend:
             lost_edits.refuse_lost_edits(model, before, activity, returned)
         recording = record(model)
-    if not recording.tape.policies or not is_product(model):
-        raise InputError("extend must keep the variables price and period in the model.")
+    needed = [*model_of(scenario).decisions] or ["price", "period"]
+    if not all(isinstance(model.component(name), pyo.ScalarVar) for name in needed):
+        raise InputError(f"extend must keep the variables {' and '.join(needed)} in the model.")
     return model, Built(
         recording._replace(variables=[]),  # without its components the model can be freed
         original is None or _objective_of(recording) == _objective_of(original),
@@ -152,6 +150,7 @@ def _idle_fields(scenario: Scenario, recording: Recording, activity: Activity) -
     """A bundled model declares the fields that it uses. Those of any other show as it is built."""
     used = {*dict(recording.tape.parameters), *activity.parameters_read}
     idle = [name for name in PARAMETERS if name in scenario.to_dict() and name not in used]
+    idle = [name for name in idle if name not in model_of(scenario).parameters]
     if idle and not isinstance(scenario.model, str):
         yield Notice(
             "field-ignored",

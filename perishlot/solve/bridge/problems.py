@@ -205,7 +205,7 @@ def problems_on(
         constraint_upper=_stacked(values, [each.upper for each in tape.constraints], count),
     )
     for i, variable in enumerate(tape.variables):
-        if variable.role != "other":
+        if variable.is_positive:
             lower[i] = problems.lower[i] = np.maximum(lower[i], 0.0)
         if variable.role == "demand":
             line = problems.demand_line(i)

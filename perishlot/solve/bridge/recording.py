@@ -11,7 +11,7 @@ from pyomo.core.expr.compare import compare_expressions
 from pyomo.core.expr.numvalue import NonNumericValue, native_types
 
 from perishlot.errors import InputError
-from perishlot.models.pyomo_model import linear_demand
+from perishlot.models.pyomo_model import DECISION_NAMES, linear_demand
 from perishlot.solve.bridge.tape import (
     FUNCTIONS,
     Constraint,
@@ -97,7 +97,8 @@ def _of_variables(model: pyo.Block) -> Iterator[str]:
 
 def is_product(block: pyo.Block) -> bool:
     """Whether this block has the price and period of `build_model`."""
-    return all(isinstance(block.component(n), pyo.ScalarVar) for n in ("price", "period"))
+    has_both = all(isinstance(block.component(n), pyo.ScalarVar) for n in ("price", "period"))
+    return has_both and not hasattr(block, DECISION_NAMES)
 
 
 def has_linear_demand(block: pyo.Block) -> bool:
@@ -125,6 +126,9 @@ class _Recorder(expr.StreamBasedExpressionVisitor):
 
     def record(self, model: pyo.Block, objective: Any) -> Recording:
         products = [block for block in model.block_data_objects(active=True) if is_product(block)]
+        for name in getattr(model, DECISION_NAMES, ()):
+            if isinstance(model.component(name), pyo.Var):
+                self._variable(model.component(name), "decision")
         policies = tuple(self._policy(block) for block in products)
         gain = self._walk(objective.expr, objective.name)
         constraints = tuple(
@@ -180,7 +184,10 @@ class _Recorder(expr.StreamBasedExpressionVisitor):
         except ValueError:
             message = f"{constraint.name} has a variable in a bound. Write it as two constraints."
             raise InputError(message) from None
-        is_text = constraint.parent_component().local_name == "text_constraints"
+        is_text = constraint.parent_component().local_name in (
+            "text_constraints",
+            "model_constraints",
+        )
         at_top = constraint.parent_block() is constraint.model()
         name = constraint.index() if is_text and at_top else constraint.name
         step = self._walk(body, name)

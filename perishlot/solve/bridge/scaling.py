@@ -35,6 +35,10 @@ def scales_at(problems: Problems, point: Array) -> Scales:
     width = problems.upper - problems.lower
     typical = np.where(width > 0, np.minimum(width, 1.0), 1.0)
     variables = np.where(problems.has_role("other"), np.maximum(abs(point), typical), variables)
+    is_clear = abs(point) > _AT_ZERO**2 * typical
+    variables = np.where(
+        problems.has_role("decision"), np.where(is_clear, abs(point), typical), variables
+    )
     # At λ = 0 the terms that matter next to it have vanished, so look just beside it.
     point = np.where(problems.has_role("demand") & (high > 0), variables, point)
     at = problems.assess(point)

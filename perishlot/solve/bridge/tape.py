@@ -22,6 +22,7 @@ FUNCTIONS = {  # Pyomo's name: NumPy's
     **{name: name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
     **{f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
 }
+POSITIVE_ROLES = ("demand", "price", "period")
 KINKS = ("abs", "min", "max")
 SWITCHES = (*KINKS, "less", "at_most", "equal", "both", "if", "ceil", "floor")
 ARITHMETIC: Operations = {
@@ -60,15 +61,20 @@ class Variable(NamedTuple):
     """One coordinate of the search.
 
     For a price under linear demand the coordinate is λ itself. Computed as a − B·p, a small λ in
-    a large market would lose most of its digits.
+    a large market would lose most of its digits. A "decision" is one of a model's own.
     """
 
     name: str
-    role: Literal["demand", "price", "period", "other"]
+    role: Literal["demand", "price", "period", "decision", "other"]
     integer: bool
     lower: int
     upper: int
     demand_line: tuple[int, int] | None  # where a and B are among the numbers
+
+    @property
+    def is_positive(self) -> bool:
+        """Such a variable is searched in logarithms."""
+        return self.role in POSITIVE_ROLES
 
 
 class Constraint(NamedTuple):
@@ -111,7 +117,11 @@ class Tape(NamedTuple):
 
     @property
     def added_variables(self) -> list[int]:
-        return [i for i, each in enumerate(self.variables) if each.name not in ("price", "period")]
+        return [
+            i
+            for i, each in enumerate(self.variables)
+            if each.role != "decision" and each.name not in ("price", "period")
+        ]
 
     @property
     def integers(self) -> list[int]:
@@ -246,6 +256,8 @@ class Tape(NamedTuple):
                 variable and variable.role == "other"
             ):
                 size = np.maximum(np.abs(value), 1.0)  # these pass through 0 in ordinary use
+            elif variable and variable.role == "decision":
+                size = np.maximum(np.abs(value), CLEAR_OF_ZERO)
             else:
                 size = np.abs(value)
             sizes.append(size)

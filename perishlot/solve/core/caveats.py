@@ -1,5 +1,6 @@
 """Sentences that qualify an answer, for one scenario or for a whole batch."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from perishlot.models.base import AnalyticModel, Flagged, Model, Sentence
 from perishlot.models.values import Values
 from perishlot.notices import Notice
-from perishlot.solve.core.tolerances import RAN_TO_INFINITY, RAN_TO_ZERO
+from perishlot.solve.core.result import Result
+from perishlot.solve.core.tolerances import PROVED, QUADRATURE, RAN_TO_INFINITY, RAN_TO_ZERO
 
 DISAGREEMENT = "THE METHODS DISAGREE"
 AT_MAX_Q_BAR = Notice(
@@ -93,12 +95,29 @@ NO_DEMAND_LEFT = (
 )
 
 
-def runs_off(variable: str) -> str:
+def runs_off(variable: str, *, has_fields: bool = True) -> str:
     fields = {"q_bar": "max_q_bar", "price": "max_price", "period": "min_period and max_period"}
-    mend = f"Set {fields[variable]}" if variable in fields else "Give it bounds"
+    mend = f"Set {fields[variable]}" if has_fields and variable in fields else "Give it bounds"
     return (
         f"No optimum: the objective keeps improving as {variable or 'a variable'} runs off. {mend}."
     )
+
+
+def with_quadrature(result: Result, nodes: int, error: float) -> Result:
+    """What was proved of inexact integrals is not proved of the model."""
+    check = (
+        f"Integrals: {nodes} nodes each; a finer rule changes the answer by {error:.1e} of itself."
+    )
+    result = replace(result, checks=[*result.checks, check])
+    if error <= QUADRATURE:
+        return result
+    warning = Notice(
+        "integral-inexact",
+        f"An integral is off by {error:.1e} of the objective or a constraint, even with {nodes} "
+        "nodes. Split it where its integrand has a kink, a step or a peak.",
+    )
+    result = replace(result, warnings=[warning, *result.warnings])
+    return result if error <= PROVED else replace(result, status="locally_optimal", bound_gap=None)
 
 
 def cannot_tell(where: str = "") -> Notice:

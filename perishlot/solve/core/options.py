@@ -63,6 +63,8 @@ class Options:
     time_limit: float | None = None
     solver_options: Mapping[str, Any] | None = None
     solver_log: TextIO | None = None
+    proves_nlp: bool = False  # for `compare`: the method nlp, and then the proof
+    is_brief: bool = False  # for `compare`: the answer alone, without what constraints cost
     progress: Progress = no_progress
 
     def __post_init__(self) -> None:

@@ -44,8 +44,28 @@ class Best:
     period: float
     objective: float
 
+    @property
+    def decisions(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if name != "objective"}
+
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The best point of a model with `decisions`. Each of those is an attribute too."""
+
+    decisions: dict[str, Any]
+    objective: float
+
+    def __getattr__(self, name: str) -> Any:
+        if name in vars(self).get("decisions", ()):
+            return self.decisions[name]
+        raise AttributeError(f"The model has no decision {name!r}.")
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.decisions | {"objective": self.objective, "decisions": dict(self.decisions)}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -55,7 +75,7 @@ class Result:
     status: str
     model: str
     sense: str
-    best: Best | None
+    best: Best | Optimum | None
     table: pd.DataFrame
     warnings: list[Notice]
     checks: list[str]
@@ -63,7 +83,7 @@ class Result:
     agree: bool | None = None
     solver: SolverInfo | None = None
     breakdown: dict[str, float] = field(default_factory=dict)
-    q_bar_range: tuple[int, int]
+    q_bar_range: tuple[int, int] | None
     stationary_points: pd.DataFrame = field(default_factory=pd.DataFrame)
     constraints: pd.DataFrame = field(
         default_factory=lambda: pd.DataFrame(columns=CONSTRAINT_COLUMNS)
@@ -73,8 +93,9 @@ class Result:
     variables: dict[str, float] = field(default_factory=dict)
     seconds: dict[str, float] = field(default_factory=dict)
     iterations: int = 0
+    nodes: int = 0
     scenario: Scenario
-    objective_map: ObjectiveMap | None = None
+    objective_map: object = None  # for plots: an `ObjectiveMap`, or the like for other decisions
 
     @property
     def warning_codes(self) -> list[str]:
@@ -92,7 +113,8 @@ class Result:
     def _repr_html_(self) -> str:
         """For notebooks."""
         title = html.escape(f"{self.scenario.name or self.model}: {self.status}")
-        answer = pd.DataFrame([self.best.to_dict()]).to_html(index=False) if self.best else ""
+        best = self.best and self.best.decisions | {"objective": self.best.objective}
+        answer = pd.DataFrame([best]).to_html(index=False) if best else ""
         notes = [f"<li><b>Warning:</b> {html.escape(line)}</li>" for line in self.warnings]
         notes += [f"<li>{html.escape(line)}</li>" for line in self.checks]
         limits = self.constraints.to_html(index=False) if len(self.constraints) else ""
@@ -100,7 +122,7 @@ class Result:
         return (
             f'<div class="tex2jax_ignore mathjax_ignore"><b>{title}</b>{answer}'
             f"<ul>{''.join(notes)}</ul>{limits}"
-            f"<details><summary>By lot size</summary>{table}</details></div>"
+            f"<details><summary>The table</summary>{table}</details></div>"
         )
 
 

@@ -37,6 +37,9 @@ ROUNDING = 1e-15
 SAME_POLICY = 1e-6
 """Of each decision: two methods gave the same answer, whatever rounding does to its value."""
 
+QUADRATURE = 1e-8
+"""Of the objective itself: integrals are exact enough to leave the cross-check to the methods."""
+
 NO_TERM = 1e-27
 """A term is shown as 0: it comes from a stand-in for λ = 0 or T = ∞, not from any input."""
 

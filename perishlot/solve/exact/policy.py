@@ -44,7 +44,7 @@ class Policy:
 def system_values(scenario: Scenario) -> tuple[Values, list[Notice]]:
     """Any scenario's parameters as those of the exact system, and warnings about that."""
     require_scenario(scenario)
-    if model_of(scenario).demand:
+    if model_of(scenario).demand or model_of(scenario).decisions:
         raise InputError("The exact system has the demand a − B·p. Use a model that has it too.")
     missing = [name for name in required_fields(exact.MODEL) if getattr(scenario, name) is None]
     if faults := [missing_field(name) for name in missing if name != "waiting_cost"]:

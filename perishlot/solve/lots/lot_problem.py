@@ -48,7 +48,7 @@ class LotProblem:
 
     @property
     def is_extended(self) -> bool:
-        return bool(self.options.extend or self.scenario.constraints)
+        return bool(self.options.extend or self.scenario.constraints or self.model.constraints)
 
     @property
     def is_plain(self) -> bool:

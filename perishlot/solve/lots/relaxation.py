@@ -13,7 +13,7 @@ def unconstrained(problem: LotProblem, search: Search) -> LotProblem | None:
         problem.scenario,
         replace(problem.options, progress=no_progress, nlp_rows=FIRST_LOOK, prove=False),
     )
-    if not search.table.is_changed.any():
+    if not (search.table.is_changed.any() or problem.model.constraints):
         method = "closed-form" if problem.uses_closed_form else "nlp"
         free = scenario.replace(constraints=())
         return LotProblem(free, replace(options, method=method, extend=None), problem.settings)

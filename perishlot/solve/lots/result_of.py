@@ -53,6 +53,7 @@ def result_of(
         stationary_points=frames.stationary_frame(formulas, problem.values, table.q_bar[shown]),
         bound_gap=conclusion.bound_gap,
         iterations=sum(run.iterations for run in table.runs[table.tried]),
+        nodes=search.proof.nodes if search.proof else 0,
         scenario=problem.scenario,
         **details,
     )

@@ -4,6 +4,7 @@ import numpy as np
 
 from perishlot.models.values import Array
 from perishlot.solve.bridge.problems import Problems
+from perishlot.solve.core.tolerances import NEVER_AGREES, ROUNDING
 
 _NEAR_A_BOUND = 1e-3  # of the variable's size
 _SPARE_TOLERANCE = 1e-3  # the share of the solver's tolerance that a step onto a bound may use
@@ -18,7 +19,7 @@ def snapped(copies: Problems, points: Array, tolerance: float) -> Array:
     for i, variable in enumerate(copies.tape.variables):
         for bound in (copies.lower[i], copies.upper[i]):
             yardstick = copies.upper[i] if variable.role == "demand" else abs(points[i])
-            yardstick = np.maximum(yardstick, 1.0 if variable.role == "other" else 0.0)
+            yardstick = np.maximum(yardstick, 0.0 if variable.is_positive else 1.0)
             near = abs(points[i] - bound) <= _NEAR_A_BOUND * yardstick
             if near.any():
                 trial = points.copy()
@@ -52,7 +53,36 @@ def followed_outwards(copies: Problems, points: Array, tolerance: float) -> tupl
             pressed &= is_open & (copies.improvement(inner, points) > 0)
             runs_away |= rises | pressed
             points = np.where(rises, farther, points)
+    for i in np.flatnonzero(copies.has_role("decision")):
+        for outwards, bound in (
+            (_STRIDE, np.where(points[i] > 0, copies.upper[i], copies.lower[i])),
+            (1 / _STRIDE, copies.lower[i]),
+        ):
+            trail = [points.copy() for _ in range(4)]
+            for point, power in zip(trail, (0, 1, _STRIDES_BEYOND, np.inf), strict=True):
+                point[i] *= outwards**power
+            near, far, farther, limit = trail
+            # Towards a bound of 0, that is a way out only if the model is undefined there.
+            rises = (
+                np.isinf(bound)
+                if outwards > 1
+                else (bound == 0) & ~np.isfinite(copies.assess(limit).gain)
+            )
+            if rises.any():
+                rises &= (copies.improvement(near, far) > 0) & (
+                    copies.improvement(far, farther) > 0
+                )
+                rises &= (copies.assess(farther).violation <= tolerance) & _is_resolved(
+                    copies, far, farther
+                )
+                runs_away, points = runs_away | rises, np.where(rises, farther, points)
     return points, runs_away
+
+
+def _is_resolved(copies: Problems, *points: Array) -> Array:
+    """Where rounding leaves the objective some digits, so that a rise is not its noise."""
+    assessed = map(copies.assess, points)
+    return np.all([ROUNDING * at.size <= NEVER_AGREES * abs(at.gain) for at in assessed], axis=0)
 
 
 @np.errstate(all="ignore")

@@ -15,7 +15,7 @@ from perishlot.models.values import Array
 from perishlot.solve.bridge.casadi_replay import CASADI, OFF_ZERO, column, symbols
 from perishlot.solve.bridge.problems import DEMAND_FLOOR, Problems
 from perishlot.solve.bridge.scaling import PENALTY, scales_at
-from perishlot.solve.bridge.tape import Tape
+from perishlot.solve.bridge.tape import POSITIVE_ROLES, Tape
 from perishlot.solve.core.exclusive import interruptible
 from perishlot.solve.core.options import SolverSettings
 from perishlot.solve.core.result import SolverInfo
@@ -131,7 +131,7 @@ def _checked(name: str, value: Any) -> tuple[str, Any]:
 @np.errstate(all="ignore")
 def _call(solver: casadi.Function, problems: Problems, starts: Array) -> tuple[Array, str, int]:
     """A positive variable is scale·exp(x) − shift, where the shift lets it start at 0."""
-    scales, in_logs = scales_at(problems, starts), ~problems.has_role("other")
+    scales, in_logs = scales_at(problems, starts), problems.has_role(*POSITIVE_ROLES)
     shift = np.where(in_logs & (starts <= 0), scales.variables, 0.0)
 
     def to_solver(point: Array) -> Array:
@@ -177,7 +177,7 @@ def _one_copy(tape: Tape) -> casadi.Function:
     numbers, size = symbols("number", tape.number_count), casadi.SX.sym("size")
     point = [
         scale[i] * x[i]
-        if variable.role == "other"
+        if not variable.is_positive
         else scale[i] * casadi.exp(x[i]) - shift[i] + OFF_ZERO
         for i, variable in enumerate(tape.variables)
     ]

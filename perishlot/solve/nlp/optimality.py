@@ -119,7 +119,8 @@ class _Local:
         reduced = directions.T @ lagrangian[np.ix_(free, free)] @ directions
         reduced[abs(reduced) < FLAT * abs(lagrangian[np.ix_(free, free)]).max(initial=0.0)] = 0.0
         # With no direction left, the test holds trivially.
-        tested = reduced if len(holding) else self.plain
+        continuous = [i for i, variable in enumerate(tape.variables) if not variable.integer]
+        tested = reduced if len(holding) else self.plain[np.ix_(continuous, continuous)]
         kind = hessian.definiteness(tape.sign * tested[None])[0] if tested.size else None
         kind = kind or ("concave" if tape.sign > 0 else "convex")
         rising = np.linalg.eigvalsh(reduced).max(initial=0.0)

@@ -9,6 +9,7 @@ import numpy as np
 from perishlot.models.values import PRACTICALLY_INFINITE, Array
 from perishlot.solve.bridge.problems import DEMAND_FLOOR, Problems
 from perishlot.solve.core.tolerances import FEASIBLE
+from perishlot.solve.nlp import sampling
 
 _PEAKS = 2  # taken from each profile
 _ZOOMS = 8
@@ -50,6 +51,12 @@ def _candidates(problems: Problems) -> list[Array]:
         peaks = _peaks(problems, best, policy)
         best = peaks[0]
         points += peaks
+    others = [i for i, variable in enumerate(tape.variables) if not variable.is_positive]
+    if not tape.policies and 0 < len(others) <= sampling.MOST_VARIABLES:
+        points = sampling.best_points(problems, best, others)
+        if problems.has_role("decision").all() and not tape.constraints:
+            return points
+        best = points[0]
     is_plain = len(tape.policies) == 1 and len(tape.variables) == 2 and not tape.constraints
     if is_plain:
         return points
@@ -60,7 +67,7 @@ def _candidates(problems: Problems) -> list[Array]:
     points += [best, problems.initial]
     for share, factor in _SPREAD:
         across = np.where(bounded, low, 0.0) * (1 - share) + np.where(bounded, high, 0.0) * share
-        is_signed = problems.has_role("other") & (low <= 0)
+        is_signed = problems.has_role("other") & (low <= 0) | (best == 0) | (low < 0)
         around = np.where(is_signed, best + (factor - 1), best * factor)
         points.append(np.clip(np.where(bounded, across, around), low, high))
         points[-1][tape.integers] = points[-1][tape.integers].round()

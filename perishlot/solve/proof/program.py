@@ -5,7 +5,7 @@ logarithm, a root or a division is held above a floor, and a constraint keeps it
 negative. Where the model is defined, and not within 1e-12 of where it ends, that changes nothing.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,18 +15,11 @@ from perishlot.solve.bridge.intervals import Interval, enclosures
 from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.bridge.scaling import Scales
 from perishlot.solve.core.tolerances import INSIDE_A_DOMAIN
+from perishlot.solve.proof.instructions import Instructions, Operand, Term
+from perishlot.solve.proof.remainders import Remainders
 
-_DIRECT = ("exp", "sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan")
+_DIRECT = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan")
 _WIDE = 100  # the ratio of its ends from which a variable may be searched in logarithms
-
-
-class Term(NamedTuple):
-    """The result of an instruction."""
-
-    position: int
-
-
-Operand = Term | float
 
 
 class Program:
@@ -34,8 +27,9 @@ class Program:
 
     def __init__(self, problem: Problems, scales: Scales, *, in_logs: bool) -> None:
         tape, self._problem = problem.tape, problem
-        self.instructions: list[list[Any]] = []
-        self._known: dict[tuple[Any, ...], Term] = {}
+        code = Instructions()
+        self.instructions, self._do, self._remainders = code.lines, code.do, Remainders(code)
+        self._exponentials: dict[Term, float] = {}  # with the largest size of each one's argument
         self._ranges = enclosures(problem, problem.lower, problem.upper)
         self._values = problem.replay(problem.lower)
         self._operands: dict[int, Operand] = {}
@@ -100,14 +94,6 @@ class Program:
         )
         return np.clip(point[:, None], self._problem.lower, self._problem.upper)
 
-    def _do(self, operation: str, *operands: Any) -> Term:
-        """Equal instructions are shared, so that the prover sees that their results are equal."""
-        key = (operation, *((each,) if isinstance(each, Term) else each for each in operands))
-        if key not in self._known:
-            self._known[key] = Term(len(self.instructions))
-            self.instructions.append([operation, *operands])
-        return self._known[key]
-
     def _scaled(self, step: int, offset: float, size: float) -> Operand:
         value = self._operands[step]
         if not isinstance(value, Term):
@@ -139,6 +125,14 @@ class Program:
 
     def _applied(self, operation: str, steps: tuple[int, ...], operands: list[Operand]) -> Term:
         match operation, operands:
+            case "sum", _ if rewritten := self._remainders.in_sum(operands, self._exponentials):
+                return rewritten
+            case "divide", _ if rewritten := self._remainders.in_quotient(*operands):
+                return rewritten
+            case "exp", _:
+                term = self._do("exp", *operands)
+                self._exponentials[term] = max(map(abs, self._range(steps[0])))
+                return term
             case "sum" | "multiply" | "negate" | "choose", _:
                 return self._do(operation, *operands)
             case "price", [a, demand, slope]:

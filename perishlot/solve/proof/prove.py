@@ -34,7 +34,7 @@ from perishlot.solve.proof.program import Program
 
 MAX_VARIABLES = 20
 NODES = (2_000, 20_000)  # of the first run and the second
-_USUAL_STEPS = 200  # a model with more gets fewer nodes, in proportion
+_USUAL_STEPS = 200  # a model with more gets fewer nodes, since each costs more than in proportion
 _LEAST_NODES = 200
 _WIDENINGS = 2
 _LARGEST_COUNT = 1e9
@@ -100,7 +100,7 @@ class Proof:
 def obstacle(problems: Problems, options: Options) -> str:
     """Why no proof will be tried, if none will."""
     free = (problems.lower < problems.upper).sum(axis=0).max(initial=0)
-    if options.method == "nlp" or not options.prove:
+    if (options.method == "nlp" and not options.proves_nlp) or not options.prove:
         return "the method is nlp" if options.prove else "it was not asked for"
     if not maingo.is_installed():
         return "the prover, MAiNGO, is not installed (maingopy, for x86-64 Linux and Windows)"
@@ -194,7 +194,7 @@ def _run(
     if not request["variables"]:
         only = as_they_are(problem, region.lower, FEASIBLE)
         return replace(proof, best=best.or_better(only, problem), bound=float(only.gain[0]))
-    share = min(1.0, _USUAL_STEPS / (len(program.instructions) + 1))
+    share = min(1.0, _USUAL_STEPS / (len(program.instructions) + 1)) ** 1.5
     limit = max(int(NODES[is_second] * share), _LEAST_NODES)
     reply = maingo.run(request, limit, solver.settings)
     bound, nodes = min(proof.bound, -reply.bound * unit), proof.nodes + max(reply.nodes, 1)

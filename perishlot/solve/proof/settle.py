@@ -22,9 +22,12 @@ def settle(problems: Problems, solver: Solver, options: Options) -> list[Proof]:
 
 
 def locally(problems: Problems, options: Options) -> Solutions:
+    return without_saddles(problems, multistart.solve(problems, shared_solver(options)))
+
+
+def shared_solver(options: Options) -> Solver:
     """For a batch. A time limit is for one row, so the calls that the rows share have none."""
-    solver = solver_named(options.solver, replace(options, time_limit=None).started())
-    return without_saddles(problems, multistart.solve(problems, solver))
+    return solver_named(options.solver, replace(options, time_limit=None).started())
 
 
 def proved_or_skipped(problems: Problems, found: Solutions, options: Options) -> Solutions:

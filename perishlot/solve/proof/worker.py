@@ -14,7 +14,7 @@ from typing import Any
 
 
 def _model(maingo: Any, request: dict[str, Any]) -> Any:
-    operations = {
+    operations: dict[str, Any] = {
         "sum": lambda *parts: reduce(operator.add, parts),
         "negate": operator.neg,
         "multiply": operator.mul,

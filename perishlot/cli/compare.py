@@ -1,0 +1,72 @@
+"""`perishlot compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from perishlot.cli import options
+from perishlot.cli.console import present, progress_bar, remark
+from perishlot.errors import InputError
+
+
+def compare(
+    source: Annotated[
+        str | None, Argument(metavar="SCENARIO|TABLE", help="One scenario, or a table of them.")
+    ] = None,
+    methods: Annotated[
+        list[str] | None,
+        Option(
+            "--method",
+            metavar="NAME",
+            help="closed-form, nlp, nlp:SOLVER, global, as-published or an approximation. "
+            "Repeatable.",
+        ),
+    ] = None,
+    sample: Annotated[int | None, Option(metavar="N", help="Instances to draw around it.")] = None,
+    spread: Annotated[float, Option(metavar="PERCENT", help="Of each parameter.")] = 20,
+    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same sample.")] = 0,
+    model: options.ModelName = None,
+    settings: options.Settings = None,
+    constraints: options.Constraints = None,
+    time_limit: options.TimeLimit = None,
+    solver_options: options.SolverOptions = None,
+    jobs: options.Jobs = 1,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    out: options.Out = None,
+    report: options.Report = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run methods side by side, for their errors and their times."""
+    from perishlot.batch.files import scenarios_in_file
+    from perishlot.data.table_formats import is_table
+    from perishlot.data.table_writer import write_table
+    from perishlot.report.compare_view import document
+    from perishlot.solve.core.options import Options
+    from perishlot.solve.core.result import plain
+    from perishlot.studies.compare import Instances, compared, sampled, summary
+
+    options.check_outputs(out, report, source)
+    instances: Instances
+    if source and is_table(source):
+        if sample is not None:
+            raise InputError("--sample needs one scenario to draw around, not a table.")
+        shared = options.changes(model, settings)
+        instances = scenarios_in_file(
+            Path(source), shared, constraints or (), encoding, decimal, remark
+        )
+    else:
+        scenario = options.scenario(source, model, settings, constraints)
+        instances = (
+            [(0, scenario)] if sample is None else sampled(scenario, sample, spread / 100, seed)
+        )
+    keywords = options.solving(None, None, False, time_limit, solver_options)
+    with progress_bar() as progress:
+        table = compared(instances, methods, Options(**keywords), jobs, progress)
+    if out:
+        write_table(out, [table])
+    shown, data = document(table), {"summary": summary(table).reset_index(), "table": table}
+    present(shown, plain(data) if as_json else None, report)
+    raise typer.Exit(0 if shown.is_good else 1)

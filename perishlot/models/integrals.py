@@ -1,0 +1,72 @@
+"""`integral`: a definite integral as an ordinary expression, by Gauss–Legendre quadrature."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from perishlot.errors import InputError
+
+NODES = (12, 24, 48, 96)
+"""`optimize` starts with the first, and takes the next while the answer shows that it must."""
+_UNCHECKED_NODES = 48  # outside `optimize`, as in `build_model`
+
+
+@dataclass
+class Quadrature:
+    """The rule in force, and how deeply integrals have been nested under it."""
+
+    nodes: int
+    deepest: int = 0
+
+    @property
+    def is_finest(self) -> bool:
+        """A nested integral costs the square of its nodes, and stops one step sooner."""
+        return self.nodes >= NODES[-self.deepest]
+
+
+_RULE: ContextVar[Quadrature | None] = ContextVar("rule", default=None)
+_DEPTH: ContextVar[int] = ContextVar("depth", default=0)
+
+
+@contextmanager
+def with_nodes(nodes: int) -> Iterator[Quadrature]:
+    rule = Quadrature(nodes)
+    token = _RULE.set(rule)
+    try:
+        yield rule
+    finally:
+        _RULE.reset(token)
+
+
+def integral(function: Callable[[Any], Any], lower: Any, upper: Any) -> Any:
+    """The integral of `function` from `lower` to `upper`, which may be decisions.
+
+    `function` may hold one more integral. `optimize` checks the accuracy at its answer.
+    """
+    if not callable(function):
+        raise InputError("integral needs a function first, such as lambda t: pyo.exp(-t).")
+    if any(isinstance(end, float) and not np.isfinite(end) for end in (lower, upper)):
+        raise InputError("An integral's limits must be finite. Cut it off where its tail is small.")
+    rule, depth = _RULE.get() or Quadrature(_UNCHECKED_NODES), _DEPTH.get() + 1
+    if depth > 2:
+        raise InputError("integral can be nested only once. Work out the innermost by hand.")
+    rule.deepest, token, span = max(rule.deepest, depth), _DEPTH.set(depth), upper - lower
+    try:
+        parts = (weight * function(lower + span * share) for share, weight in _points(rule.nodes))
+        return span * sum(parts)
+    finally:
+        _DEPTH.reset(token)
+
+
+@cache
+def _points(nodes: int) -> list[tuple[float, float]]:
+    """On [0, 1], after t = u²(3 − 2u), which smooths a power of t at an end, as Weibull's is."""
+    roots, weights = np.polynomial.legendre.leggauss(nodes)
+    u = (roots + 1) / 2
+    shares, weights = u**2 * (3 - 2 * u), weights * 3 * u * (1 - u)
+    return list(zip(shares.tolist(), weights.tolist(), strict=True))

@@ -1,0 +1,75 @@
+"""Plots for a model with `decisions`."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from perishlot.errors import InputError
+from perishlot.models.scenario import model_of
+from perishlot.models.values import Array
+from perishlot.report.style import BLUE, GREY, STAR, draw_contours, legend_above, objective_label
+from perishlot.solve.core.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_POINTS = 200
+
+
+def continuous_decisions(result: Result) -> list[str]:
+    decisions = model_of(result.scenario).decisions
+    return [
+        name for name, each in decisions.items() if not each.integer and each.ends[0] < each.ends[1]
+    ]
+
+
+def _around(result: Result, name: str) -> Array:
+    """From a third of the best value to two and a half times it, within the bounds."""
+    objective_map: Any = result.objective_map
+    assert result.best
+    value, (low, high) = result.best.decisions[name], objective_map.bounds_of(name)
+    reach = abs(value) or min(high - low, 1.0)
+    ends = value - reach * (2 / 3 if low >= 0 else 1.5), value + 1.5 * reach
+    return np.unique(np.r_[value, np.linspace(max(ends[0], low), min(ends[1], high), _POINTS)])
+
+
+def _moved(result: Result, decisions: dict[str, Array]) -> tuple[Array, Array]:
+    objective_map: Any = result.objective_map
+    objective, allowed = np.broadcast_arrays(*objective_map.with_moved(decisions))
+    return objective, allowed
+
+
+def _require_answer(result: Result, names: list[str]) -> None:
+    if result.best is None or not names:
+        raise InputError(
+            "This result has nothing to draw: it needs an answer, and a continuous decision."
+        )
+
+
+def draw_along_a_decision(result: Result, ax: "Axes") -> None:
+    """The objective against the first continuous decision, with the others at their best."""
+    names = continuous_decisions(result)
+    _require_answer(result, names)
+    assert result.best
+    values = _around(result, names[0])
+    objective, allowed = _moved(result, {names[0]: values})
+    handles = ax.plot(values, np.where(allowed, objective, np.nan), color=BLUE, label="objective")
+    if not allowed.all():
+        beyond = np.where(allowed, np.nan, objective)
+        handles += ax.plot(values, beyond, color=GREY, linestyle=":", label="infeasible")
+    handles += ax.plot(result.best.decisions[names[0]], result.best.objective, label="best", **STAR)
+    ax.set(xlabel=names[0], ylabel=objective_label(result))
+    legend_above(ax, handles)
+
+
+def draw_over_two_decisions(result: Result, ax: "Axes") -> None:
+    names = continuous_decisions(result)[:2]
+    if len(names) < 2:
+        return draw_along_a_decision(result, ax)
+    _require_answer(result, names)
+    assert result.best
+    across, up = (_around(result, name) for name in names)
+    objective, allowed = _moved(result, {names[0]: across[None, :], names[1]: up[:, None]})
+    handles = ax.plot(*(result.best.decisions[name] for name in names), label="optimum", **STAR)
+    legend_above(ax, handles + draw_contours(ax, result, across, up, objective, allowed))
+    ax.set(xlabel=names[0], ylabel=names[1])

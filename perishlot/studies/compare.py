@@ -1,0 +1,179 @@
+"""Methods side by side, on one scenario or many."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from perishlot.batch.frames import scenarios_in
+from perishlot.batch.workers import workers
+from perishlot.errors import InputError, WorkLimitError, quote
+from perishlot.models.base import Model, SystemModel
+from perishlot.models.fields import PARAMETERS
+from perishlot.models.scenario import Scenario, model_of, parameters_of
+from perishlot.solve.core.exclusive import exclusively
+from perishlot.solve.core.options import Extension, Options, Progress
+from perishlot.solve.core.status import INVALID
+from perishlot.solve.core.tolerances import PROVED
+from perishlot.solve.nlp.solvers import solver_named
+from perishlot.studies.contenders import FEASIBLE, Entry, check_method, default_methods, run
+
+MAX_INSTANCES = 100_000
+ANSWERED = ("optimal", "locally_optimal", FEASIBLE)
+COLUMNS = ["instance", "method", "status", "objective", "error", "seconds", "iterations"]
+Instances = list[tuple[Any, Scenario | InputError]]
+
+_warmed_up: set[tuple[str, str]] = set()  # in this process
+
+
+def compare(
+    source: Scenario | pd.DataFrame,
+    methods: Iterable[str] | None = None,
+    *,
+    sample: int | None = None,
+    spread: float = 0.2,
+    seed: int = 0,
+    shared: Mapping[str, Any] | None = None,
+    constraints: Sequence[str] = (),
+    extend: Extension | None = None,
+    time_limit: float | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    jobs: int = 1,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Run each method on each instance. One row for each pair.
+
+    Args:
+        source: a scenario, or a frame of them as for `optimize_batch`.
+        methods: "closed-form", "nlp", "nlp:SOLVER", "global", "as-published", or the name of one
+            of the model's approximations. By default the first, the second, "global" and those.
+        sample: this many instances around the scenario, in place of it.
+        spread: each parameter is drawn evenly within this fraction of its value.
+        seed: the same seed gives the same sample.
+        shared, constraints, jobs: as for `optimize_batch`.
+        extend, time_limit, solver_options, progress: as for `optimize`.
+    """
+    if isinstance(source, Scenario):
+        texts = [constraints] if isinstance(constraints, str) else constraints
+        base = source.replace(**shared or {})
+        base = base.replace(constraints=[*base.constraints, *texts])
+        instances = [(0, base)] if sample is None else sampled(base, sample, spread, seed)
+    elif sample is not None:
+        raise InputError("sample needs one scenario to draw around, not a table.")
+    else:
+        instances = scenarios_in(source, shared or {}, constraints)
+    options = Options(extend=extend, time_limit=time_limit, solver_options=solver_options)
+    return compared(instances, methods, options, jobs, progress)  # type: ignore[arg-type]
+
+
+def sampled(base: Scenario, count: int, spread: float, seed: int) -> Instances:
+    if not isinstance(count, Integral) or not 1 <= count <= MAX_INSTANCES:
+        raise InputError(f"sample is {quote(count)}, but must be from 1 to {MAX_INSTANCES:,}.")
+    if not isinstance(spread, Real) or not 0 <= spread < 1:
+        raise InputError("spread must be from 0 to below 100%. In Python, 0.2 means 20%.")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed is {quote(seed)}, but must be a whole number, 0 or more.")
+    given = {name: value for name, value in base.to_dict().items() if name in PARAMETERS}
+    centre = given | parameters_of(base)
+    instances: Instances = []
+    for i, factors in enumerate(np.random.default_rng(seed).uniform(-1, 1, (count, len(centre)))):
+        drawn = np.array([*centre.values()]) * (1 + spread * factors)
+        try:
+            instances.append((i, base.replace(**dict(zip(centre, drawn.tolist(), strict=True)))))
+        except InputError as error:
+            instances.append((i, error))
+    return instances
+
+
+def compared(
+    instances: Instances,
+    methods: Iterable[str] | None,
+    options: Options,
+    jobs: int,
+    progress: Progress | None,
+) -> pd.DataFrame:
+    if len(instances) > MAX_INSTANCES:
+        raise WorkLimitError(f"There are more than {MAX_INSTANCES:,} instances. Split the table.")
+    models = [*dict.fromkeys(model_of(each) for _, each in instances if isinstance(each, Scenario))]
+    chosen, rows = _chosen(methods, models, options), []
+    with workers(jobs) as pool:
+        started = (
+            (label, pool.submit(_rows_of, each, chosen, options)) for label, each in instances
+        )
+        for done, (label, found) in enumerate(pool.in_order(started), 1):
+            rows += [{"instance": label} | row for row in found]
+            if progress:
+                progress("instances", done, len(instances))
+    table = pd.DataFrame(rows)
+    last = ["proved", "message"]
+    table = table.reindex(columns=[*COLUMNS, *(n for n in table if n not in COLUMNS + last), *last])
+    whole = ["q_bar", "order_quantity"] * any(not model.decisions for model in models)
+    counts = [name for name in ("iterations", *whole) if name in table]
+    return table.astype(dict.fromkeys(counts, "Int64") | {"proved": bool})
+
+
+def _chosen(methods: Iterable[str] | None, models: list[Model], options: Options) -> list[str]:
+    if any(isinstance(model, SystemModel) for model in models):
+        raise InputError("The model exact has one search, so nothing to compare. Use --regret.")
+    defaults = [name for model in models for name in default_methods(model)] or ["nlp"]
+    chosen = (
+        [methods] if isinstance(methods, str) else list(defaults if methods is None else methods)
+    )
+    if not chosen:
+        raise InputError("There is no method to compare. Name one.")
+    for method in chosen:
+        check_method(method, models)
+        if method == "global" or method.partition(":")[0] == "nlp":
+            solver_named(method.partition(":")[2] or None, options.started())
+    return [*dict.fromkeys(chosen)]
+
+
+def _rows_of(
+    scenario: Scenario | InputError, methods: list[str], options: Options
+) -> list[dict[str, Any]]:
+    if isinstance(scenario, InputError):
+        entries = [Entry(INVALID, message=" ".join(scenario.faults))] * len(methods)
+    else:
+        with exclusively():
+            entries = [_timed_fairly(method, scenario, options) for method in methods]
+    answers = [entry for entry in entries if entry.status in ANSWERED]
+    best = max((entry.sign * entry.objective for entry in answers), default=np.nan)
+
+    def error(entry: Entry) -> float:
+        lost = best - entry.sign * entry.objective if entry.status in ANSWERED else np.nan
+        return lost / abs(best) if best else np.inf if lost > 0 else lost
+
+    is_proved = any(entry.status == "optimal" and error(entry) <= PROVED for entry in answers)
+    return [
+        {"method": method, "error": error(entry), "proved": is_proved, **entry.decisions}
+        | {
+            name: getattr(entry, name)
+            for name in ("status", "objective", "seconds", "iterations", "message")
+        }
+        # A claim of proof that another method refutes is withdrawn.
+        | ({"status": FEASIBLE} if entry.status == "optimal" and error(entry) > PROVED else {})
+        for method, entry in zip(methods, entries, strict=True)
+    ]
+
+
+def _timed_fairly(method: str, scenario: Scenario, options: Options) -> Entry:
+    """A method's first run in a process pays for imports and set-up, and is not counted."""
+    key = (method, model_of(scenario).name)
+    if key not in _warmed_up:
+        _warmed_up.add(key)
+        run(method, scenario, options)
+    return run(method, scenario, options)
+
+
+def summary(table: pd.DataFrame) -> pd.DataFrame:
+    """A row for each method."""
+    solved = table.assign(solved=table.status.isin(ANSWERED))
+    return solved.groupby("method", sort=False).agg(
+        instances=("solved", "size"),
+        solved=("solved", "sum"),
+        mean_error=("error", "mean"),
+        worst_error=("error", "max"),
+        median_seconds=("seconds", "median"),
+    )

@@ -1,0 +1,167 @@
+"""One method's own answer to one scenario, priced on the true objective."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from perishlot.errors import InputError, quote, suggest
+from perishlot.models.base import AnalyticModel, Model
+from perishlot.models.integrals import NODES, with_nodes
+from perishlot.models.scenario import Scenario, model_of, parameters_of, values_of
+from perishlot.solve.audit import priced
+from perishlot.solve.bridge.building import build
+from perishlot.solve.closed_form.q_range import q_bar_range
+from perishlot.solve.core.options import Options
+from perishlot.solve.core.result import Best
+from perishlot.solve.driver import solve
+from perishlot.solve.own.methods import answer_of, integer_decision, needs_integer
+from perishlot.studies.published import published_best
+
+BUILT_IN = ("closed-form", "nlp", "global", "as-published")
+FEASIBLE, BREAKS = "feasible", "breaks_constraint"
+_MOST_VALUES = 10_000  # of an integer for which a formula is tried
+
+Decisions = dict[str, float]
+
+
+class Entry(NamedTuple):
+    """One row of a comparison, before its error is known."""
+
+    status: str
+    decisions: Mapping[str, float] = {}
+    objective: float = np.nan
+    seconds: float = np.nan
+    iterations: int | None = None
+    message: str = ""
+    sign: int = 0  # of the gain, if a callback has turned it
+
+
+def default_methods(model: Model) -> list[str]:
+    has_closed_form = isinstance(model, AnalyticModel) or model.closed_form
+    return ["closed-form"] * bool(has_closed_form) + ["nlp", "global", *model.approximations]
+
+
+def check_method(method: str, models: list[Model]) -> None:
+    known = [*BUILT_IN, *(name for model in models for name in model.approximations)]
+    if not isinstance(method, str) or not (method in known or method.startswith("nlp:")):
+        raise InputError(
+            f"method {quote(method)} is unknown. {suggest(str(method), [*known, 'nlp:SOLVER'])}"
+        )
+
+
+def run(method: str, scenario: Scenario, options: Options) -> Entry:
+    """A method that fails is an entry too."""
+    try:
+        if method == "global" or method.partition(":")[0] == "nlp":
+            return _by_a_solver(method, scenario, options)
+        return _by_a_formula(method, scenario, options)
+    except Exception as error:  # one method's failure must not cost the others
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        return Entry("failed", message=f"{kind}{error}")
+
+
+def _by_a_solver(method: str, scenario: Scenario, options: Options) -> Entry:
+    solver = method.partition(":")[2] or None
+    options = replace(
+        options, method="nlp", solver=solver, proves_nlp=method == "global", is_brief=True
+    )
+    began = perf_counter()
+    result = solve(scenario, options)
+    seconds = perf_counter() - began
+    count = (
+        (result.nodes or None)
+        if method == "global"
+        else result.iterations
+        if solver in (None, "casadi")
+        else None
+    )
+    if result.best is None or "audit-failed" in result.warning_codes:
+        status = "failed" if result.best else result.status
+        return Entry(status, seconds=seconds, iterations=count, message=result.warnings[0])
+    decisions, sign = (
+        result.best.decisions | result.variables,
+        1 if result.sense == "maximize" else -1,
+    )
+    return Entry(result.status, decisions, result.best.objective, seconds, count, sign=sign)
+
+
+def _by_a_formula(method: str, scenario: Scenario, options: Options) -> Entry:
+    model, began = model_of(scenario), perf_counter()
+    candidates = _candidates(method, scenario, model)
+    seconds = perf_counter() - began
+    entries = [_priced(scenario, options, each) for each in candidates]
+    if not entries:
+        return Entry("failed", seconds=seconds, message="It gives no answer here.")
+    best = max(
+        entries,
+        key=lambda e: (e.status == FEASIBLE, np.nan_to_num(e.sign * e.objective, nan=-np.inf)),
+    )
+    is_global = method == "closed-form" and model.closed_form_is_global and not options.extend
+    # A formula for each value of an integer has been tried only on the values that were given.
+    is_proved = (
+        is_global
+        and best.status == FEASIBLE
+        and (isinstance(model, AnalyticModel) or len(entries) == 1)
+    )
+    return best._replace(status="optimal" if is_proved else best.status, seconds=seconds)
+
+
+def _candidates(method: str, scenario: Scenario, model: Model) -> list[Decisions]:
+    """A formula for a given lot size, or value of an integer, has one for each."""
+    best: Any
+    if method == "as-published":
+        best = published_best(scenario.replace(constraints=()))
+        return [best.decisions] if best else []
+    if method == "closed-form" and isinstance(model, AnalyticModel):
+        best = solve(scenario.replace(constraints=()), Options(method="closed-form")).best
+        return [best.decisions] if best else []
+    rule: Callable[[Any], Any] | None = (
+        model.closed_form if method == "closed-form" else model.approximations.get(method)
+    )
+    if rule is None:
+        raise InputError(f"The model {model.name} has no {method}.")
+    if not model.decisions:
+        values = values_of(scenario)
+        policies = {
+            q: rule(values.at(q_bar=q))
+            for q in _whole_numbers("q_bar", *q_bar_range(model, values))
+        }
+        return [
+            Best(q, q - 1, float(policy[0]), float(policy[1]), 0.0).decisions
+            for q, policy in policies.items()
+            if policy
+        ]
+    parameters, name = parameters_of(scenario), integer_decision(model)
+    given: list[dict[str, float]] = [{}]
+    if name and needs_integer(model, rule, parameters):
+        given = [{name: value} for value in _whole_numbers(name, *model.decisions[name].ends)]
+    answers = ((each, answer_of(model, rule, method, parameters | each)) for each in given)
+    return [each | answer for each, answer in answers if answer is not None]
+
+
+def _whole_numbers(name: str, first: float, last: float) -> range:
+    if last - first >= _MOST_VALUES:
+        raise InputError(f"{name} has more than {_MOST_VALUES:,} values to try. Bound it.")
+    return range(int(np.ceil(first)), int(last) + 1)
+
+
+def _priced(scenario: Scenario, options: Options, decisions: Decisions) -> Entry:
+    q_bar = None if model_of(scenario).decisions else int(decisions["q_bar"])
+    with with_nodes(NODES[-2]):
+        model, built = build(scenario, options.extend, q_bar)
+    tape = built.recording.tape
+    if tape.added_variables:
+        raise InputError("It cannot place the variables that extend adds.")
+    objective, faults = priced(model, decisions)
+    if not np.isfinite(objective):
+        return Entry("failed", decisions, message="The objective is undefined there.")
+    return Entry(
+        BREAKS if faults else FEASIBLE,
+        decisions,
+        objective,
+        message="; ".join(faults),
+        sign=tape.sign,
+    )
