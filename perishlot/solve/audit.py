@@ -69,16 +69,18 @@ def audit(model: pyo.Block, values: Mapping[str, float], objective: float, size:
         ends = objective - allowed, objective + allowed
         if not _within_rounding(_objective_of(model), _loaded(model, values), *ends):
             mismatches.append(f"the objective is {found:.9g}, not {objective:.9g}")
-    constraints = sum(1 for _ in model.component_data_objects(pyo.Constraint, active=True))
-    return Audit(mismatches, constraints, len(values))
+    return Audit(mismatches, model.nconstraints(), len(values))
 
 
 def priced(model: pyo.Block, values: Mapping[str, float]) -> tuple[float, list[str]]:
     """Load `values`. Gives the objective there, and each bound or constraint that they break."""
-    loaded = _loaded(model, values)
-    faults = [fault for each in loaded for fault in _variable_faults(each, values[each.name])]
-    for variable in loaded:
-        variable.set_value(values[variable.name], skip_validation=True)
+    loaded = []
+    faults: list[str] = []
+    for variable in model.component_data_objects(pyo.Var):
+        if (value := values.get(variable.name)) is not None:
+            faults.extend(_variable_faults(variable, value))
+            variable.set_value(value, skip_validation=True)
+            loaded.append(variable)
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
         faults += _constraint_faults(constraint, loaded)
     return _value(_objective_of(model)), faults

@@ -47,6 +47,23 @@ def examine(problems: Problems, points: Array) -> list[Examination]:
     return [each._replace(constraints=each.constraints[:own]) for each in examinations]
 
 
+def saddles(problems: Problems, points: Array) -> Array:
+    """Without constraints, a concave gain rules one out for all the problems at once."""
+    tape, is_suspect = problems.tape, np.ones(len(problems), dtype=bool)
+    if not (tape.constraints or tape.switches) and (derivatives := _derivatives(tape)):
+        size, scale = len(points), scales_at(problems, points).variables.T
+        stack = derivatives.map(len(problems))(points + OFF_ZERO, problems.numbers, 0)[2].full()
+        stack = stack.T.reshape(-1, size, size) * scale[:, :, None] * scale[:, None, :]
+        rising = np.linalg.eigvalsh(np.nan_to_num(stack, posinf=0, neginf=0))
+        is_suspect = rising.max(axis=1, initial=0.0) > 0
+    rows = np.flatnonzero(is_suspect)
+    if len(rows):
+        is_suspect[rows] = [
+            each.is_saddle for each in examine(problems.take(rows), points[:, rows])
+        ]
+    return is_suspect
+
+
 @np.errstate(all="ignore")
 def _examined(problems: Problems, points: Array) -> list[Examination]:
     tape, at, scales = problems.tape, problems.assess(points), scales_at(problems, points)

@@ -27,8 +27,9 @@ _SPREAD = np.array([(0.5, 1.0), (0.15, 0.2), (0.85, 5.0), (0.15, 5.0), (0.85, 0.
 def choose(problems: Problems) -> tuple[Array, Array]:
     """The instance that owns each start, and the starts: every instance's best comes first."""
     owners, starts, ranks = [], [], []
-    for first in range(0, len(problems), _BLOCK):
-        block = problems.take(slice(first, first + _BLOCK))
+    size = _BLOCK if problems.tape.policies else 4 * _BLOCK  # a sample is smaller than a grid
+    for first in range(0, len(problems), size):
+        block = problems.take(slice(first, first + size))
         points = np.stack(_candidates(block))
         # Those close to an earlier one would only repeat its solve.
         close = np.isclose(points[:, None], points, rtol=_CLOSE, atol=0).all(axis=2)

@@ -9,7 +9,7 @@ from perishlot.solve.core.options import Options
 from perishlot.solve.core.status import Status, is_among, is_proved
 from perishlot.solve.nlp import multistart
 from perishlot.solve.nlp.interface import Solver
-from perishlot.solve.nlp.optimality import examine
+from perishlot.solve.nlp.optimality import saddles
 from perishlot.solve.nlp.solutions import Solutions
 from perishlot.solve.nlp.solvers import solver_named
 from perishlot.solve.proof.prove import Proof, obstacle, prove
@@ -43,9 +43,7 @@ def without_saddles(problems: Problems, found: Solutions) -> Solutions:
     local = np.flatnonzero(found.status == Status.LOCALLY_OPTIMAL)
     is_saddle = np.zeros(len(problems), dtype=bool)
     if len(local):
-        is_saddle[local] = [
-            e.is_saddle for e in examine(problems.take(local), found.points[:, local])
-        ]
+        is_saddle[local] = saddles(problems.take(local), found.points[:, local])
     return found.failed_where(is_saddle)
 
 
