@@ -7,17 +7,20 @@ dependencies:
   - ipopt  # the executable, for --solver ipopt
   - casadi>=3.7
   - cloudpickle>=3
+  - filelock>=3.24
   - jinja2>=3.1
   - loky>=3.4
   - matplotlib-base>=3.9
   - numpy>=2
   - openpyxl>=3.1
   - pandas>=2.2.2
+  - pyarrow>=16
   - pydantic>=2.8
   - pyomo>=6.10.1
   - rich>=13.7
   - scipy>=1.13
   - typer>=0.16
+  - xlrd>=2
   - pip
   - pip:
       - .  # with MAiNGO, where it has a wheel

@@ -8,6 +8,8 @@ from pathlib import Path
 import pandas as pd
 from harness import PERISHLOT, Figure, command, fastest, on_cores, scenarios
 
+from perishlot import optimize_batch
+
 MODELS = ("decay-cost", "decay-profit", "demand-profit")
 
 
@@ -40,6 +42,10 @@ def figures():
         (small, _), (large, peak) = fastest(*runs, repeats=2)
         detail = f"{large:.1f} against {small:.1f} s"
         yield Figure("1,000,000 CSV rows, over 100,000", large / small, detail, at_most=12)
+        frame = pd.read_csv(sizes[1])
+        [(in_memory, _)] = fastest(lambda: optimize_batch(frame, "closed-form"), repeats=2)
+        detail = f"{large:.1f} against {in_memory:.1f} s"
+        yield Figure("1,000,000 CSV rows, over a DataFrame", large / in_memory, detail, at_most=2.5)
         yield Figure("1,000,000 CSV rows, peak MB", peak, "resident", at_most=1000)
 
         source = table(folder, 20_000)

@@ -6,6 +6,8 @@ The names in `__all__` are the public interface. Each loads its dependencies whe
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from perishlot.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from perishlot.batch.frames import optimize_batch as optimize_batch
     from perishlot.batch.frames import scenario_grid as scenario_grid
@@ -32,8 +34,6 @@ if TYPE_CHECKING:
     from perishlot.studies.regret import regret as regret
     from perishlot.studies.reproduction import reproduce as reproduce
     from perishlot.studies.sensitivity import sensitivity as sensitivity
-
-__version__ = "0.1.0"
 
 _HOMES = {
     "Decision": "models.base",

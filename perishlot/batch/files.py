@@ -11,8 +11,10 @@ import pandas as pd
 from perishlot.batch.chunk import solve_chunk
 from perishlot.batch.frames import beside, checked_job, chunks, for_table, scenarios_of
 from perishlot.batch.job import FAULT, REMARK, Job
+from perishlot.batch.layout_rows import LayoutRows
 from perishlot.batch.workers import Done, Workers
 from perishlot.data.checkpoint import Checkpoint, digest
+from perishlot.data.sources import as_a_file
 from perishlot.data.table_reader import ScenarioTable
 from perishlot.data.table_writer import check_capacity, write_table
 from perishlot.errors import InputError
@@ -63,15 +65,15 @@ def solve_file(
     check_capacity(out, table.count, len(table.names) + len(job.columns))
     for notice in (*table.grid.notices, *table.columns.notices):
         remark(notice)
+    if table.columns.loose:  # an earlier release passed these through, and so solved other rows
+        options = options | {"headers": table.columns.loose}
     checkpoint = Checkpoint(out, {"input": digest(table.path), "options": options}, job.columns)
     _open(checkpoint, resume, remark)
     summary = Summary()
 
     def started() -> Iterator[tuple[tuple[pd.DataFrame, bool], Any]]:
         stored = checkpoint.rows
-        for shown, fields, faults, remarks in table.pieces():
-            notes = {FAULT: faults, REMARK: remarks}
-            fields = fields.assign(**{name: lines for name, lines in notes.items() if any(lines)})
+        for shown, fields in marked_pieces(table):
             if done := min(stored, len(fields)):
                 yield (shown.iloc[:done], False), Done(checkpoint.take(done))
                 stored -= done
@@ -93,6 +95,20 @@ def solve_file(
     return summary
 
 
+def marked_pieces(table: ScenarioTable) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
+    """Each piece as it is shown, and its fields with what there is to say of each row."""
+    layout_rows = LayoutRows()
+    others = [name for i, name in table.names.items() if i not in table.columns.positions.values()]
+    for shown, fields, faults, remarks in table.pieces():
+        notes = {FAULT: faults, REMARK: remarks}
+        columns = {
+            name: pd.Series(lines, fields.index, object)
+            for name, lines in notes.items()
+            if any(lines)
+        }
+        yield shown, layout_rows.marked(fields.assign(**columns), (shown[name] for name in others))
+
+
 def scenarios_in_file(
     path: Path,
     shared: Mapping[str, Any],
@@ -103,11 +119,13 @@ def scenarios_in_file(
 ) -> list[tuple[Any, Scenario | InputError]]:
     """Each row's number, and its scenario or what is wrong with it."""
     job = checked_job(Options(), shared, constraints, timings=False)
-    table = ScenarioTable(path, job.shared, "csv", encoding=encoding, decimal=decimal)
-    for notice in (*table.grid.notices, *table.columns.notices):
-        remark(notice)
-    pieces = (piece.fields.assign(**{FAULT: piece.faults}) for piece in table.pieces())
-    return [each for fields in pieces for each in scenarios_of(job, fields)]
+    with as_a_file(path) as file:
+        table = ScenarioTable(
+            file, job.shared, "csv", encoding=encoding, decimal=decimal, label=path
+        )
+        for notice in (*table.grid.notices, *table.columns.notices, *table.columns.sentences()):
+            remark(notice)
+        return [each for _, fields in marked_pieces(table) for each in scenarios_of(job, fields)]
 
 
 def _open(checkpoint: Checkpoint, resume: bool, remark: Callable[[str], object]) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import islice, pairwise
 from math import prod
 from typing import Any
 
@@ -11,8 +11,9 @@ import pandas as pd
 
 from perishlot.batch.chunk import groups, scenario_of, solve_chunk
 from perishlot.batch.job import FAULT, Job
+from perishlot.batch.layout_rows import LayoutRows
 from perishlot.batch.workers import workers
-from perishlot.errors import InputError, quote
+from perishlot.errors import InputError, WorkLimitError, quote
 from perishlot.models.base import Model, SystemModel
 from perishlot.models.columns import MAX_ROWS, Columns, check_row_count, identify
 from perishlot.models.fields import field_named
@@ -80,7 +81,9 @@ def optimize_batch(
             parts.append(results)
             if progress:
                 progress("scenarios", chunk.stop, len(frame))
-    return beside(frame, pd.concat(parts))
+    solved = beside(frame, pd.concat(parts))
+    solved.attrs["columns"] = job.reading
+    return solved
 
 
 def fields_of(
@@ -109,7 +112,11 @@ def fields_of(
         list(columns.positions), axis=1
     )
     models = [*own_models, *fields["model"].astype(str).unique()] if "model" in fields else []
-    return for_table(job, columns, models), fields
+    labels = [
+        frame.index.to_series(),
+        *(c for i, (_, c) in enumerate(frame.items()) if i not in columns.positions.values()),
+    ]
+    return for_table(job, columns, models), LayoutRows().marked(fields, labels)
 
 
 def scenarios_in(
@@ -173,6 +180,7 @@ def for_table(job: Job, columns: Columns, model_names: Iterable[Any]) -> Job:
     return replace(
         job,
         headers=columns.headers,
+        reading=columns.to_dict(),
         notices=tuple(columns.notices),
         decisions=decisions,
         has_policies=not decisions or any(model and not model.decisions for model in models),
@@ -213,16 +221,23 @@ def scenario_grid(base: Scenario, /, **levels: Iterable[Any]) -> pd.DataFrame:
     The last field varies fastest: `scenario_grid(base, h=[1, 2], F_D=[5, 10, 20])` has six rows.
     """
     require_scenario(base)
-    axes = {}
+    axes: dict[str, pd.Series] = {}
     for key, values in levels.items():
-        axis = list(values) if np.iterable(values) and not isinstance(values, str) else [values]
+        is_many = np.iterable(values) and not isinstance(values, str)
+        room = MAX_ROWS // max(prod(len(each) for each in axes.values()), 1)
+        is_too_long = (
+            is_many and isinstance(values, range | np.ndarray) and len(values[: room + 1]) > room
+        )
+        if (
+            is_too_long
+            or len(axis := list(islice(values, room + 1)) if is_many else [values]) > room
+        ):
+            raise WorkLimitError(f"The grid has more than {MAX_ROWS:,} rows. Use fewer levels.")
         name = next(iter(checked_fields({key: None}, [], [model_of(base)])))
         if name in axes:
             raise InputError(f"{name} is given twice. Keep one.")
         axes[name] = pd.Series(axis)
     shape = [len(axis) for axis in axes.values()]
-    if prod(shape) > MAX_ROWS:
-        raise InputError(f"The grid has more than {MAX_ROWS:,} rows. Use fewer levels.")
     index = pd.RangeIndex(prod(shape))
     picks = np.unravel_index(index.to_numpy(), shape) if shape else ()
     varied = {

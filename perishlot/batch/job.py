@@ -34,6 +34,7 @@ class Job:
     constraints: tuple[str, ...] = ()
     timings: bool = False
     headers: Mapping[str, str] = field(default_factory=dict)
+    reading: Mapping[str, Any] = field(default_factory=dict)  # how the columns were read
     notices: tuple[str, ...] = ()
     has_max_dispatches: bool = False
     decisions: Mapping[str, str] = field(default_factory=dict)  # of own models, with their types

@@ -8,13 +8,11 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from numbers import Integral
 from typing import Any, NamedTuple
 
 from perishlot.errors import InputError, quote
 
-_CONNECT_SECONDS = 10
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
 
@@ -55,7 +53,9 @@ def workers(jobs: int = 1, scheduler: str | None = None, client: Any = None) -> 
     if client is not None:
         yield _on_cluster(client)
     elif scheduler is not None:
-        with _connected(scheduler) as own_client:
+        from perishlot.batch.cluster import connected
+
+        with connected(scheduler) as own_client:
             yield _on_cluster(own_client)
     elif jobs > 1:
         with _processes(jobs) as submit:
@@ -93,28 +93,6 @@ def _follow(parent: int) -> None:
 
 
 def _on_cluster(client: Any) -> Workers:
-    return Workers(partial(client.submit, pure=False), max(16, 4 * len(client.nthreads())))
+    from perishlot.batch.cluster import submitter
 
-
-def _connected(scheduler: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            'A scheduler needs the extra "cluster" (`pip install distributed`).'
-        ) from None
-    try:
-        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, OverflowError):
-        raise InputError(
-            f"No Dask scheduler answers at {quote(scheduler)}. Start one, and give its address as "
-            "tcp://HOST:PORT."
-        ) from None
-    try:
-        client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
-    except TimeoutError:
-        client.close()
-        raise InputError(
-            f"The scheduler at {quote(scheduler)} has no workers. Start some."
-        ) from None
-    return client
+    return Workers(submitter(client), max(16, 4 * len(client.nthreads())))

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from perishlot import __version__
-from perishlot.cli import batch, compare, policies, solve, studies
+from perishlot.cli import batch, compare, options, policies, solve, studies
 from perishlot.cli.console import complain
 from perishlot.errors import InputError
+from perishlot.version import __version__
 
 app = typer.Typer(
     add_completion=False,
@@ -51,7 +51,8 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):  # a legacy console lacks λ and θ
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="perishlot")
+        with options.CLAIMS:
+            app(prog_name="perishlot")
     except Exception as error:
         fault = error if isinstance(error, InputError) else _fault_of_own_model(error)
         if fault is None:

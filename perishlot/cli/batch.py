@@ -13,7 +13,11 @@ from perishlot.cli.console import present, progress_bar, remark
 
 def batch(
     source: Annotated[
-        Path, Argument(metavar="TABLE", help="CSV, TSV, xlsx, JSON Lines or Parquet.")
+        Path,
+        Argument(
+            metavar="TABLE",
+            help="CSV, TSV, a workbook, JSON Lines or Parquet; - is standard input.",
+        ),
     ],
     out: Annotated[Path, Option("--out", metavar="TABLE", help="Where the results go.")],
     model: options.ModelName = None,
@@ -33,11 +37,13 @@ def batch(
     as_json: options.Json = False,
 ) -> None:
     """Solve a table with one scenario a row."""
+    from perishlot.batch.cluster import WorkersLostError
     from perishlot.batch.files import solve_file
     from perishlot.batch.frames import checked_job
     from perishlot.batch.workers import workers
     from perishlot.data.checkpoint import digest
-    from perishlot.data.table_formats import table_format
+    from perishlot.data.sources import as_a_file
+    from perishlot.data.table_formats import output_format
     from perishlot.data.table_reader import ScenarioTable
     from perishlot.report.batch_view import document
     from perishlot.solve.core.options import Options
@@ -61,14 +67,19 @@ def batch(
     newer = {"no_prove": no_prove, "time_limit": time_limit, "solver_options": solver_options}
     choices |= {name: value for name, value in newer.items() if value}
     try:
-        with progress_bar() as progress, workers(jobs, scheduler) as pool:
+        with (
+            as_a_file(source) as file,
+            progress_bar() as progress,
+            workers(jobs, scheduler) as pool,
+        ):
             table = ScenarioTable(
-                source,
+                file,
                 job.shared,
-                table_format(out),
+                output_format(out),
                 encoding=encoding,
                 decimal=decimal,
                 progress=progress,
+                label=source,
             )
             summary = solve_file(
                 table,
@@ -82,9 +93,17 @@ def batch(
             )
     except (KeyboardInterrupt, BrokenExecutor, CancelledError) as stop:
         by_user = isinstance(stop, KeyboardInterrupt)
-        remark(f"{'Interrupted' if by_user else 'The workers were lost'}. Add --resume to go on.")
+        why = f" ({stop})" if isinstance(stop, WorkersLostError) else ""
+        remark(
+            f"{'Interrupted' if by_user else 'The workers were lost'}{why}. Add --resume to go on."
+        )
         raise typer.Exit(130 if by_user else 1) from None
     notices = [*table.grid.notices, *table.columns.notices]
-    data = {"rows": table.count, **vars(summary), "notices": notices}
-    present(document(summary, out), data if as_json else None)
+    data = {
+        "rows": table.count,
+        **vars(summary),
+        "notices": notices,
+        "columns": table.columns.to_dict(),
+    }
+    present(document(summary, out, table.columns), data if as_json else None)
     raise typer.Exit(0 if summary.all_answered else 1)

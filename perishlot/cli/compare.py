@@ -58,7 +58,7 @@ def compare(
             Path(source), shared, constraints or (), encoding, decimal, remark
         )
     else:
-        scenario = options.scenario(source, model, settings, constraints)
+        scenario = options.scenario(source, model, settings, constraints, encoding)
         instances = (
             [(0, scenario)] if sample is None else sampled(scenario, sample, spread / 100, seed)
         )

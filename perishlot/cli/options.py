@@ -1,15 +1,18 @@
 """Options that several commands share."""
 
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from perishlot.cli.console import remark
 from perishlot.errors import InputError, quote
 
 if TYPE_CHECKING:
     from perishlot.models.scenario import Scenario
+
+CLAIMS = ExitStack()  # `main` closes it
 
 Source = Annotated[
     str,
@@ -121,24 +124,30 @@ def scenario(
     source: str | None,
     model: str | None,
     settings: list[str] | None,
-    constraints: list[str] | None = None,
+    constraints: list[str] | None,
+    encoding: str | None,
 ) -> "Scenario":
     from perishlot.data.scenario_files import resolve_scenario
 
     if source is None and model is None:
         raise InputError("Give a scenario, such as example-1; or a model of your own with --model.")
-    return resolve_scenario(source, changes(model, settings), constraints or [])
+    return resolve_scenario(source, changes(model, settings), constraints or [], encoding, remark)
 
 
-def check_outputs(out: Path | None, report: Path | None, *given: str | Path | None) -> None:
-    from perishlot.data.output import check_destination
-    from perishlot.data.table_formats import table_format
+def check_outputs(out: Path | None, report: Path | None, *inputs: str | Path | None) -> None:
+    from perishlot.data.table_formats import output_format
 
-    inputs = [each for each in given if each]
+    for path in filter(None, (out, report)):
+        claim(path, *inputs)
     if out:
-        check_destination(out, *inputs)
-        table_format(out)
-    if report:
-        check_destination(report, *inputs)
-        if report.suffix.lower() not in (".html", ".htm"):
-            raise InputError(f"{report}: a report's name must end in .html.")
+        output_format(out)
+    if report and report.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{report}: a report's name must end in .html.")
+
+
+def claim(path: Path, *inputs: str | Path | None) -> None:
+    """Keep other runs from this output until the command ends."""
+    from perishlot.data.output import check_destination, claimed
+
+    check_destination(path, *filter(None, inputs))
+    CLAIMS.enter_context(claimed(path))

@@ -21,11 +21,12 @@ def evaluate(
     max_dispatches: Limit = None,
     model: options.ModelName = None,
     settings: options.Settings = None,
+    encoding: options.Encoding = None,
     report: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
     """Work out exactly what a given policy earns."""
-    scenario = options.scenario(source, model, settings)
+    scenario = options.scenario(source, model, settings, None, encoding)
     options.check_outputs(None, report, source)
 
     from perishlot.report.policy_view import document
@@ -48,11 +49,12 @@ def simulate(
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same result.")] = 0,
     model: options.ModelName = None,
     settings: options.Settings = None,
+    encoding: options.Encoding = None,
     report: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
     """Simulate a given policy, with orders and spoilage drawn at random."""
-    scenario = options.scenario(source, model, settings)
+    scenario = options.scenario(source, model, settings, None, encoding)
     options.check_outputs(None, report, source)
 
     from perishlot.report.policy_view import document

@@ -9,7 +9,7 @@ import typer
 
 from perishlot.cli import options
 from perishlot.cli.console import present, progress_bar
-from perishlot.data.output import check_destination, replacing
+from perishlot.data.output import replacing
 
 
 def solve(
@@ -32,12 +32,13 @@ def solve(
     with_regret: Annotated[
         bool, typer.Option("--regret", help="Compare with the exact model's optimum.")
     ] = False,
+    encoding: options.Encoding = None,
     out: options.Out = None,
     report: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
     """Find the best price, dispatch period and lot size."""
-    scenario = options.scenario(source, model, settings, constraints)
+    scenario = options.scenario(source, model, settings, constraints, encoding)
     options.check_outputs(out, report, source)
 
     from perishlot.data.table_writer import write_table
@@ -67,7 +68,7 @@ def _log_file(path: Path | None, source: str | None) -> Iterator[TextIO | None]:
     if path is None:
         yield None
         return
-    check_destination(path, source or "")
+    options.claim(path, source)
     with replacing(path) as draft, draft.open("w", encoding="utf-8") as log:
         yield log
 

@@ -28,12 +28,13 @@ def sensitivity(
     no_prove: options.NoProve = False,
     time_limit: options.TimeLimit = None,
     solver_options: options.SolverOptions = None,
+    encoding: options.Encoding = None,
     out: options.Out = None,
     report: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
     """Re-optimise under changes of each parameter."""
-    scenario = options.scenario(source, model, settings, constraints)
+    scenario = options.scenario(source, model, settings, constraints, encoding)
     options.check_outputs(out, report, source)
     try:
         fractions = [float(part.strip().removesuffix("%")) / 100 for part in changes.split(",")]

@@ -1,8 +1,9 @@
 """Bytes to text, however the file was saved."""
 
 import codecs
+import io
 from pathlib import Path
-from typing import TextIO
+from typing import BinaryIO, TextIO
 
 from perishlot.errors import InputError, quote
 
@@ -14,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 LEGACY = "cp1252"
+_STRAY = "\udfff"  # no valid text holds half a surrogate pair, as it may hold U+FFFD
 
 
 def marked_encoding(head: bytes) -> str | None:
@@ -35,14 +37,25 @@ def unreadable(path: Path, error: OSError) -> InputError:
 def detect_encoding(path: Path, stated: str | None) -> tuple[str, list[str]]:
     """The file's encoding, and a notice if it had to be assumed."""
     with path.open("rb") as file:
-        encoding = marked_encoding(file.read(200)) or stated or "utf-8"
+        return _detected(file, stated)
+
+
+def decoded(content: bytes, stated: str | None) -> tuple[str, list[str]]:
+    encoding, notices = _detected(io.BytesIO(content), stated)
+    return content.decode(encoding, "perishlot.legacy"), notices
+
+
+def _detected(file: BinaryIO, stated: str | None) -> tuple[str, list[str]]:
+    encoding = marked_encoding(file.read(200)) or stated or "utf-8"
+    file.seek(0)
     sound = stray = 0
     try:
-        with path.open(encoding=encoding, errors="replace") as text:
-            while block := text.read(1 << 20):
-                if not block.isascii():
-                    stray += block.count("\ufffd")
-                    sound += len(block) - len(block.encode("ascii", "ignore"))
+        text = io.TextIOWrapper(file, encoding, "perishlot.stray")
+        while block := text.read(1 << 20):
+            if not block.isascii():
+                stray += block.count(_STRAY)
+                sound += len(block) - len(block.encode("ascii", "ignore"))
+        text.detach()
     except (LookupError, UnicodeError):
         raise InputError(f"{quote(stated)} is no encoding for it. Try cp1252 or cp1251.") from None
     if not stray:
@@ -60,6 +73,7 @@ def _as_legacy(error: UnicodeError) -> tuple[str, int]:
 
 
 codecs.register_error("perishlot.legacy", _as_legacy)
+codecs.register_error("perishlot.stray", lambda error: (_STRAY, _as_legacy(error)[1]))
 
 
 def open_text(path: Path, encoding: str) -> TextIO:

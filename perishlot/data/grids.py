@@ -1,30 +1,21 @@
-"""Each table format as rows of raw cells, read as a stream."""
+"""A table as rows of raw cells, read as a stream; and the formats that have one header."""
 
-import csv
-import io
 import json
-import re
-import warnings
-import zipfile
-from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import closing, suppress
-from itertools import chain, islice
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from itertools import chain, islice, zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from perishlot.data.encoding import detect_encoding, open_text
-from perishlot.errors import InputError, quote
-from perishlot.models.fields import field_named
+import pyarrow as pa
 
-_HEADER_WITHIN = 100
-_DELIMITERS = ",;\t|"
-_PADDED = re.compile("00+")
-_END = "\0end of the file\0"
-NO_HEADER = (
-    "no row of field names was found. The header needs names such as market_size and "
-    f"price_slope, or symbols such as a and B, within the first {_HEADER_WITHIN} rows."
-)
+from perishlot.data.encoding import detect_encoding, open_text
+from perishlot.data.json_keys import unique_keys
+from perishlot.data.layout import HEADER_WITHIN, NO_HEADER, Layout, layout_of
+from perishlot.errors import InputError, quote
+from perishlot.models.columns import check_column_count, check_row_count
+
+BLOCK_ROWS = 16_384
 
 
 class Row(NamedTuple):
@@ -35,10 +26,21 @@ class Row(NamedTuple):
     fault: str = ""
 
 
+class TextColumns(NamedTuple):
+    """A run of rows that are all as wide as the header, as columns of text."""
+
+    first_number: int
+    columns: list[pa.Array]
+
+    def rows(self) -> list[Row]:
+        cells = zip(*(column.to_pylist() for column in self.columns), strict=True)
+        return [Row(number, list(row)) for number, row in enumerate(cells, self.first_number)]
+
+
 class Grid:
     """A file's header, and the rows below it."""
 
-    headers: list[Any]
+    layout: Layout
     is_text = False  # every cell is text
     point_by_default = True  # with nothing else to go by, 1.234 is a little over 1
 
@@ -47,100 +49,67 @@ class Grid:
         self.path, self.own = path, own
         self.notices: list[str] = []
 
-    def rows(self) -> Iterator[Row]:
+    @property
+    def headers(self) -> list[Any]:
+        return list(self.layout.headers)
+
+    def all_rows(self) -> Iterator[Row]:
+        """From the top of the file."""
         raise NotImplementedError
 
+    def blocks(self) -> Iterator[list[Row] | TextColumns]:
+        """The rows below the header."""
+        rows = islice(self.all_rows(), self.layout.last_row + 1, None)
+        while block := list(islice(rows, BLOCK_ROWS)):
+            yield block
 
-def fields_in(cells: Iterable[Any], own: Collection[str]) -> list[str | None]:
-    return [field_named(cell[:100], own) if isinstance(cell, str) else None for cell in cells]
+    def _find_layout(self) -> Layout:
+        return layout_of([row.cells for row in islice(self.all_rows(), HEADER_WITHIN)], self.own)
+
+    def _under_one_header(self, headers: list[str]) -> Layout:
+        """For a format whose first row is always its header, unless the table is transposed."""
+        check_column_count(len(headers))
+        found = self._find_layout()
+        return found if found.is_transposed else Layout(headers=headers)
 
 
-def _header_in(rows: Iterable[list[Any]], own: Collection[str]) -> tuple[int, int, list[Any]]:
-    """How many fields the header names, its index, and its cells.
+class Transposed(Grid):
+    """A table with a scenario in each column, which is small enough to be turned in memory."""
 
-    It is the first row that names over half as many as any: a title may name a field or two,
-    and a second header further down must not hide the rows above it.
-    """
-    sample = list(islice(rows, _HEADER_WITHIN))
-    counts = [len(set(fields_in(cells, own)) - {None}) for cells in sample]
-    index = next((i for i, count in enumerate(counts) if 2 * count > max(counts)), None)
-    return (0, 0, []) if index is None else (counts[index], index, sample[index])
+    def __init__(self, grid: Grid) -> None:
+        super().__init__(grid.path, grid.own)
+        self.is_text, self.point_by_default = grid.is_text, grid.point_by_default
+        self.notices = [
+            *grid.notices,
+            "Each column is a scenario, so a row's number is its column's.",
+        ]
+        rows = []
+        for row in grid.all_rows():
+            if row.fault:
+                raise InputError(f"row {row.number}: {row.fault}")
+            if sum(cell not in (None, "") for cell in row.cells) > 1:  # not a title, or a blank
+                rows.append(row.cells)
+            check_column_count(len(rows))
+        self._columns = [*zip_longest(*rows, fillvalue="" if grid.is_text else None)]
+        self.layout = self._find_layout()
+        if not self.layout.fields or self.layout.is_transposed:
+            raise InputError(NO_HEADER)
+
+    def all_rows(self) -> Iterator[Row]:
+        return (Row(number, list(cells)) for number, cells in enumerate(self._columns, 1))
 
 
-class _TextGrid(Grid):
-    """A file that has an encoding."""
+class JsonLines(Grid):
+    """One JSON object a line, or one array of them."""
 
     def __init__(self, path: Path, own: Collection[str], encoding: str | None) -> None:
         super().__init__(path, own)
         self.encoding, self.notices = detect_encoding(path, encoding)
-
-
-class Delimited(_TextGrid):
-    """CSV and its kin."""
-
-    is_text = True
-
-    def __init__(self, path: Path, own: Collection[str], encoding: str | None) -> None:
-        super().__init__(path, own, encoding)
-        csv.field_size_limit(max(csv.field_size_limit(), 10_000_000))
-        with open_text(path, self.encoding) as file:
-            sample = file.read(1_000_000)
-        if sample.startswith("PK\x03\x04"):
-            raise InputError("it is a workbook or an archive, not text. Rename it to .xlsx.")
-        options = {
-            (delimiter, spaced): _header_in(
-                csv.reader(
-                    io.StringIO(sample, newline=""), delimiter=delimiter, skipinitialspace=spaced
-                ),
-                own,
-            )
-            for delimiter in _DELIMITERS
-            for spaced in (False, True)
-        }
-        self.delimiter, self.spaced = max(options, key=lambda option: options[option][0])
-        found, self.header_index, self.headers = options[self.delimiter, self.spaced]
-        if not found:
-            raise InputError(NO_HEADER)
-        # Spaces after every delimiter are layout. Anywhere else they belong to the cell.
-        if len(self.headers) > 1 and all(header.startswith(" ") for header in self.headers[1:]):
-            self.spaced, self.headers = True, [header.strip() for header in self.headers]
-        self.point_by_default = self.delimiter == ","
-
-    def rows(self) -> Iterator[Row]:
-        with open_text(self.path, self.encoding) as file:
-            lines = chain(file, [_END])
-            reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=self.spaced)
-            number, lines_read = self.header_index + 1, 0
-            try:
-                for number, cells in islice(enumerate(reader, 1), self.header_index + 1, None):
-                    if cells == [_END]:
-                        return
-                    spans_lines, lines_read = reader.line_num > lines_read + 1, reader.line_num
-                    yield Row(number, cells, self._swallowed(cells) if spans_lines else "")
-            except csv.Error:
-                number += 1
-        raise InputError(
-            f'row {number} opens a quote (") that is never closed. Close or remove it.'
-        )
-
-    def _swallowed(self, cells: list[str]) -> str:
-        """Two stray quotes make one cell of all that lies between them."""
-        for cell in cells:
-            if len(cell.splitlines()) > 1 and cell.count(self.delimiter) >= max(
-                len(self.headers) - 1, 4
-            ):
-                return 'a cell seems to hold whole rows. Look for a stray quote (") that opens it.'
-        return ""
-
-
-class JsonLines(_TextGrid):
-    """One JSON object a line, or one array of them."""
-
-    def __init__(self, path: Path, own: Collection[str], encoding: str | None) -> None:
-        super().__init__(path, own, encoding)
-        self.headers = list({key: None for _, record, _ in self._records() for key in record})
-        if not self.headers:
+        check_line_count(path)
+        self._keys = list({key: None for _, record, _ in self._records() for key in record})
+        if not self._keys:
             raise InputError("it holds no JSON object. Write one scenario on each line.")
+        self.layout = self._under_one_header(self._keys)
 
     def _lines(self) -> Iterator[str]:
         with open_text(self.path, self.encoding) as file:
@@ -168,90 +137,19 @@ class JsonLines(_TextGrid):
                 else:
                     yield number, {}, f"{quote(line)} is not a JSON object. Write one on each line."
 
-    def rows(self) -> Iterator[Row]:
+    def all_rows(self) -> Iterator[Row]:
+        yield Row(0, list(self._keys))
         for number, record, fault in self._records():
-            yield Row(number, [record.get(key) for key in self.headers], fault)
+            yield Row(number, [record.get(key) for key in self._keys], fault)
 
 
-def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    record = dict(pairs)
-    if len(record) < len(pairs):
-        [(repeated, _)] = Counter(key for key, _ in pairs).most_common(1)
-        raise InputError(f"{quote(repeated)} is given twice. Keep one.")
-    return record
-
-
-class Workbook(Grid):
-    """The sheet of an xlsx file that names the most fields."""
-
-    point_by_default = False
-
-    def __init__(self, path: Path, own: Collection[str]) -> None:
-        super().__init__(path, own)
-        with closing(self._opened(data_only=True)) as book:
-            sheets = book.worksheets
-            found = {sheet.title: _header_in(_values(sheet), own) for sheet in sheets}
-            is_visible = {sheet.title: sheet.sheet_state == "visible" for sheet in sheets}
-            self.sheet = max(found, key=lambda t: (is_visible[t] and found[t][0] > 2, found[t][0]))
-            self.pads_numbers = any(map(_PADDED.fullmatch, book._number_formats))
-            markup = zipfile.ZipFile(path).read(book[self.sheet]._worksheet_path)
-        count, self.header_index, self.headers = found[self.sheet]
-        if not count:
-            raise InputError(NO_HEADER)
-        if sum(each[0] > 2 for each in found.values()) > 1:
-            self.notices.append(f"Only the sheet {quote(self.sheet)} was read.")
-        # Reading as a stream, openpyxl shows neither of these.
-        self.has_formulas = bool(re.search(rb"<(\w+:)?f[ >]", markup))
-        self.merged = [ref.decode() for ref in re.findall(rb'mergeCell ref="([\w:]+)"', markup)]
-
-    def _opened(self, *, data_only: bool) -> Any:
-        from openpyxl import load_workbook
-
-        with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it drops
-            return load_workbook(self.path, read_only=True, data_only=data_only)
-
-    def rows(self) -> Iterator[Row]:
-        from openpyxl.utils import range_boundaries
-
-        spans = [range_boundaries(reference) for reference in self.merged]
-        last_row = {(top, left - 1): bottom for left, top, _, bottom in spans if bottom > top}
-        carried: dict[int, tuple[int, Any]] = {}
-        for number, cells in islice(enumerate(self._cells(), 1), self.header_index + 1, None):
-            cells += [None] * (len(self.headers) - len(cells))
-            for column in range(len(cells)) if last_row else ():
-                if (number, column) in last_row:
-                    carried[column] = last_row[number, column], cells[column]
-                elif carried.get(column, (0,))[0] >= number:
-                    cells[column] = carried[column][1]
-            yield Row(number, cells)
-
-    def _cells(self) -> Iterator[list[Any]]:
-        with closing(self._opened(data_only=True)) as book:
-            if not (self.has_formulas or self.pads_numbers):
-                yield from _values(book[self.sheet])
-                return
-            # A formula that was never calculated has no value, and must not pass for a blank.
-            with closing(self._opened(data_only=False)) as formulas:
-                sheet = book[self.sheet]
-                sheet.reset_dimensions()
-                for cells, texts in zip(
-                    sheet.iter_rows(), _values(formulas[self.sheet]), strict=True
-                ):
-                    yield [
-                        text if cell.value is None and cell.data_type == "n" else _as_shown(cell)
-                        for cell, text in zip(cells, texts, strict=True)
-                    ]
-
-
-def _as_shown(cell: Any) -> Any:
-    """An id that is stored as 7 and shown as 007 is 007."""
-    is_padded = type(cell.value) is int and _PADDED.fullmatch(cell.number_format)
-    return str(cell.value).zfill(len(cell.number_format)) if is_padded else cell.value
-
-
-def _values(sheet: Any) -> Iterator[list[Any]]:
-    sheet.reset_dimensions()  # some programs declare too small a sheet
-    return map(list, sheet.iter_rows(values_only=True))
+def check_line_count(path: Path) -> None:
+    """Refuse far too long a text at once. Empty lines and the header's do not count."""
+    lines = 0
+    with path.open("rb") as file:
+        while block := file.read(1 << 24):
+            lines += block.count(b"\n") - block.count(b"\n\n") * 2 - block.count(b"\n\r")
+            check_row_count(lines - HEADER_WITHIN)
 
 
 class Parquet(Grid):
@@ -261,12 +159,14 @@ class Parquet(Grid):
         import pyarrow.parquet as pq
 
         super().__init__(path, own)
-        self.schema, self.count = pq.read_schema(path), pq.read_metadata(path).num_rows
-        self.headers = self.schema.names
+        check_row_count(pq.read_metadata(path).num_rows)
+        self.schema = pq.read_schema(path)
+        self.layout = self._under_one_header(self.schema.names)
 
-    def rows(self) -> Iterator[Row]:
+    def all_rows(self) -> Iterator[Row]:
         import pyarrow.parquet as pq
 
+        yield Row(0, list(self.schema.names))
         with pq.ParquetFile(self.path) as file:
             batches = (
                 [column.to_pylist() for column in b.columns] for b in file.iter_batches(8192)

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 
 MARKS = (".", ",")
+_LONGEST = 120
 _NO_VALUE = ("", "na", "null", "none")  # how R, databases and Python write an empty cell
 _CURRENCY = re.compile(r"^([+-]?)\s*[$€£¥₹]\s*|\s*[$€£¥₹]$")
 _NEGATIVE = re.compile(r"\((.+)\)|(.+)-")
@@ -31,6 +32,8 @@ def is_empty(text: str) -> bool:
 
 def readings(text: str, *, percent: bool) -> dict[str, str]:
     """The plain number that `text` is under each decimal mark that it fits."""
+    if len(text := text.strip()) > _LONGEST:  # which also keeps the patterns quick
+        return {}
     text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
     text = text.strip().strip("\u200b\ufeff\u200e\u200f").removeprefix("'")
     if negative := _NEGATIVE.fullmatch(text):

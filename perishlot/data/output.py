@@ -1,6 +1,8 @@
-"""Files that appear whole or not at all."""
+"""Files that appear whole or not at all, and that only one run writes at a time."""
 
 import os
+import shutil
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -10,25 +12,68 @@ from perishlot.errors import InputError
 
 def check_destination(path: Path, *inputs: str | Path) -> None:
     """Fail before the work is done, not after."""
+    target = _target(path)
     if os.path.isdir(path):
         raise InputError(f"{path}: it is a folder. Give a file name.")
-    if not os.path.isdir(path.parent):
-        raise InputError(f"{path}: the folder {path.parent} does not exist. Create it first.")
-    if os.path.exists(path) and not os.path.isfile(path):
+    if not os.path.isdir(target.parent):
+        folder = target.parent if path.is_symlink() else path.parent
+        raise InputError(f"{path}: the folder {folder} does not exist. Create it first.")
+    if os.path.lexists(target) and not os.path.isfile(path):
         raise InputError(f"{path}: it is not an ordinary file. Give another name.")
-    if not os.access(path.parent, os.W_OK):
+    if not os.access(target.parent, os.W_OK):
         raise InputError(f"{path}: you may not write in its folder. Choose another.")
-    if os.path.exists(path) and any(os.path.exists(i) and path.samefile(i) for i in inputs):
+    if not os.path.exists(path):
+        return
+    if any(os.path.exists(each) and path.samefile(each) for each in inputs):
         raise InputError(f"{path}: it is the input, which is never overwritten. Give another name.")
+    may_write = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
+    if not (os.access(path, os.W_OK) and path.stat().st_mode & may_write):
+        raise InputError(f"{path}: it is read-only. Allow writing to it, or give another name.")
+
+
+def _target(path: Path) -> Path:
+    return Path(os.path.realpath(path))
+
+
+def _beside(path: Path, ending: str) -> Path:
+    return _target(path).with_name(f".{_target(path).name}.{ending}")
+
+
+@contextmanager
+def claimed(path: Path) -> Iterator[None]:
+    """Keep other runs from this output. The system frees the lock of a run that is killed."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(_beside(path, "lock"), timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"{path}: another run is writing it. Wait for that, or give another name."
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"{path}: it cannot be written ({error.strerror}). Choose another."
+        ) from None
+    try:
+        yield
+    finally:
+        with suppress(OSError):  # while it is held, so that no other run's lock is removed
+            os.unlink(lock.lock_file)
+        lock.release()
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A draft that becomes `path` if all goes well. The next run replaces one left by a kill."""
-    draft = path.with_name(f".{path.name}.part")
+    draft, target = _beside(path, "part"), _target(path)
     try:
+        draft.unlink(missing_ok=True)
+        if target.exists():  # before any of the contents, which may be private
+            draft.touch()
+            shutil.copymode(target, draft)
         yield draft
-        draft.replace(path)
+        draft.replace(target)
     except OSError as error:
         raise InputError(
             f"{path}: it cannot be written ({error.strerror or error}). Close it if it is open, "

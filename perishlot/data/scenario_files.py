@@ -4,13 +4,16 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from perishlot.data.encoding import LEGACY, marked_encoding, unreadable
-from perishlot.data.grids import unique_keys
+from perishlot.data.encoding import decoded, unreadable
+from perishlot.data.json_keys import unique_keys
+from perishlot.data.table_formats import is_table
 from perishlot.errors import InputError, quote, suggest
 from perishlot.models.base import Model
 from perishlot.models.fields import field_named
@@ -32,15 +35,27 @@ def example(name: str) -> Scenario:
     return Scenario(**tomllib.loads(example_text(name)))
 
 
-def load_scenario(path: str | os.PathLike[str], *, model: str | Model | None = None) -> Scenario:
+def load_scenario(
+    path: str | os.PathLike[str], *, model: str | Model | None = None, encoding: str | None = None
+) -> Scenario:
     """Read a TOML or JSON file. Raises `InputError` with every fault in it.
 
     `model` replaces the file's. With a `Model`, the file may hold that model's parameters.
+    `encoding` names a legacy code page; one that has to be assumed gives a `UnicodeWarning`.
     """
-    return _scenario(overridden(_fields_in(Path(path)), {"model": model} if model else {}), path)
+    fields = _fields_in(
+        Path(path), encoding, partial(warnings.warn, category=UnicodeWarning, stacklevel=3)
+    )
+    return _scenario(overridden(fields, {"model": model} if model else {}), path)
 
 
-def resolve_scenario(source: str | None, changes: Mapping[str, Any], more: list[str]) -> Scenario:
+def resolve_scenario(
+    source: str | None,
+    changes: Mapping[str, Any],
+    more: list[str],
+    encoding: str | None,
+    remark: Callable[[str], object],
+) -> Scenario:
     """A file or else a bundled name, with changed fields and `more` constraints.
 
     The changes come before validation, so they can complete a file.
@@ -48,7 +63,7 @@ def resolve_scenario(source: str | None, changes: Mapping[str, Any], more: list[
     if source is None:
         fields = {}
     elif os.path.exists(source) and not (source in EXAMPLES and os.path.isdir(source)):
-        fields = _fields_in(Path(source))
+        fields = _fields_in(Path(source), encoding, remark)
     elif source in EXAMPLES:
         fields = tomllib.loads(example_text(source))
     else:
@@ -68,7 +83,7 @@ def _scenario(fields: Mapping[str, Any], place: object) -> Scenario:
         raise error.within(place) from None
 
 
-def _fields_in(path: Path) -> dict[str, Any]:
+def _fields_in(path: Path, encoding: str | None, remark: Callable[[str], object]) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
             content = file.read(MAX_BYTES + 1)
@@ -77,26 +92,22 @@ def _fields_in(path: Path) -> dict[str, Any]:
     try:
         if len(content) > MAX_BYTES:
             raise InputError("it is over 1 MB. For a table of scenarios, use `perishlot batch`.")
-        return _read(content, is_json=path.suffix.lower() == ".json")
+        text, notices = decoded(content, encoding)
+        for notice in notices:
+            remark(f"{path}: {notice}")
+        return _read(text, is_json=path.suffix.lower() == ".json")
     except InputError as error:
+        if is_table(str(path)) and path.is_file():
+            message = f"{path}: it is a table, not one scenario. Use `perishlot batch` for it."
+            raise InputError(message) from None
         raise error.within(path) from None
 
 
-def _read(content: bytes, *, is_json: bool) -> dict[str, Any]:
-    doubts = []
-    try:
-        text = content.decode(marked_encoding(content) or "utf-8")
-    except UnicodeDecodeError:
-        # Only a name or a comment can hold such a character, so no number is at stake.
-        text = content.decode(LEGACY, errors="replace")
-        doubts = ["it is in a legacy code page, which may be the cause. Save it as UTF-8."]
+def _read(text: str, *, is_json: bool) -> dict[str, Any]:
     text = re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a\0")
     text = re.sub(r"(?m)^```\w*$", "", text)  # a Markdown fence, pasted with it
     text = _STRING_OR_ODD_SPACE.sub(lambda found: found[1] or " ", text)
-    try:
-        return _parsed(text, is_json or text.lstrip().startswith("{"))
-    except InputError as error:
-        raise InputError(*error.faults, *doubts) from None
+    return _parsed(text, is_json or text.lstrip().startswith("{"))
 
 
 def _parsed(text: str, is_json: bool) -> dict[str, Any]:

@@ -1,11 +1,11 @@
 """The table formats, by file name."""
 
-from importlib.util import find_spec
 from pathlib import Path
 
+from perishlot.data.sources import is_stream
 from perishlot.errors import InputError
 
-FORMATS = {
+_BOTH_WAYS = {
     ".csv": "csv",
     ".txt": "csv",
     ".tsv": "tsv",
@@ -15,20 +15,21 @@ FORMATS = {
     ".ndjson": "jsonl",
     ".parquet": "parquet",
 }
-TYPESET = {".md": "md", ".tex": "tex"}  # which are only written
+_READ = _BOTH_WAYS | {".xlsm": "xlsx", ".xls": "xls", ".ods": "ods"}
+_WRITTEN = _BOTH_WAYS | {".md": "md", ".tex": "tex"}
 
 
 def is_table(source: str) -> bool:
-    return Path(source).suffix.lower() in FORMATS
+    return Path(source).suffix.lower() in (*_READ, ".gz") or is_stream(Path(source))
 
 
-def table_format(path: Path) -> str:
-    form = (FORMATS | TYPESET).get(path.suffix.lower())
-    if form is None:
-        raise InputError(
-            f"{path}: a table's name must end in .csv, .tsv, .xlsx, .jsonl or .parquet; or, for "
-            "output, .md or .tex."
-        )
-    if form == "parquet" and find_spec("pyarrow") is None:
-        raise InputError(f'{path}: Parquet needs the extra "parquet" (`pip install pyarrow`).')
-    return form
+def input_format(path: Path) -> str:
+    if path.suffix.lower() not in _READ:
+        raise InputError(f"a table's name must end in one of {', '.join(_READ)}, and may add .gz.")
+    return _READ[path.suffix.lower()]
+
+
+def output_format(path: Path) -> str:
+    if path.suffix.lower() not in _WRITTEN:
+        raise InputError(f"{path}: a table's name must end in one of {', '.join(_WRITTEN)}.")
+    return _WRITTEN[path.suffix.lower()]

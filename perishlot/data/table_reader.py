@@ -2,24 +2,31 @@
 
 import datetime
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import islice
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from perishlot.data import grids, numbers
+from perishlot.data.cells import valid_text
+from perishlot.data.delimited import Delimited
 from perishlot.data.encoding import unreadable
-from perishlot.data.table_formats import TYPESET, table_format
-from perishlot.errors import InputError, quote
-from perishlot.models.columns import check_row_count, identify
+from perishlot.data.layout import fields_in
+from perishlot.data.sheets import READERS, Uncalculated
+from perishlot.data.table_formats import input_format
+from perishlot.data.table_writer import XLSX_CHARACTERS
+from perishlot.data.workbook import Workbook
+from perishlot.errors import InputError, WorkLimitError, quote
+from perishlot.models.columns import MAX_CELL, check_row_count, identify
 from perishlot.models.fields import RATES, TEXT_FIELDS
 from perishlot.models.registry import own_parameters
 
-PIECE_ROWS = 16_384
 _PLAIN = str.maketrans("", "", "0123456789.eE+-")
 _COLUMN_TYPES: dict[frozenset[type], str] = {
     frozenset({int}): "Int64",
@@ -42,10 +49,11 @@ class Piece(NamedTuple):
 class _Block(NamedTuple):
     """Raw rows, turned into columns."""
 
-    numbers: list[int]
-    columns: list[tuple[Any, ...]]
+    numbers: Sequence[int]
+    columns: list[Any]  # each a tuple of cells
     faults: list[str]
     remarks: list[str]
+    floats: Mapping[int, np.ndarray] = {}  # if given, all is plain, and the columns are Arrow's
 
 
 class ScenarioTable:
@@ -60,14 +68,18 @@ class ScenarioTable:
         encoding: str | None = None,
         decimal: str | None = None,
         progress: Callable[[str, int, int], object] = lambda *_: None,
+        label: object = None,
+        further: Sequence[str] = (),
     ) -> None:
+        """`label` is what the user calls the file, and `further` names columns of numbers that a
+        command reads beside the fields."""
         if decimal not in (None, *numbers.MARKS):
             raise InputError(f"--decimal is {quote(decimal)}, but must be '.' or ','.")
-        self.path, self.decimal, form = path, decimal, table_format(path)
+        self.path, self.decimal, self.label = path, decimal, label or path
         self.output_format = output_format
         with self._reading():
-            own = list(own_parameters(shared.get("model")))
-            self.grid = _grid(path, form, own, encoding)
+            own = [*own_parameters(shared.get("model")), *further]
+            self.grid = _grid(path, own, encoding)
             headers = ["" if header is None else header for header in self.grid.headers]
             self.columns = identify(headers, shared, own)
             self.numeric = {i: n for n, i in self.columns.positions.items() if n not in TEXT_FIELDS}
@@ -78,12 +90,12 @@ class ScenarioTable:
         try:
             yield
         except InputError as error:
-            raise error.within(self.path) from None
+            raise error.within(self.label) from None
         except Exception as error:  # openpyxl and pyarrow raise many kinds
             if isinstance(error, OSError) and error.strerror:
                 raise unreadable(self.path, error) from None
             raise InputError(
-                f"{self.path}: it cannot be read as {self.path.suffix} ({str(error)[:100]}). "
+                f"{self.label}: it cannot be read as {self.path.suffix} ({str(error)[:100]}). "
                 "Save it again in that format."
             ) from error
 
@@ -96,11 +108,14 @@ class ScenarioTable:
         self._types: list[set[type]] = [set() for _ in range(width)]
         self._unreadable: set[int] = set()
         has_content = [str(header or "").strip() != "" for header in self.grid.headers]
-        check_row_count(getattr(self.grid, "count", 0))
         for block in self._blocks():
             self.count += len(block.numbers)
             check_row_count(self.count)
             progress("rows read", self.count, 0)
+            self._refuse_long_cells(block)
+            if block.floats:
+                self._survey_plain(block, has_content)
+                continue
             self._refuse_other_headers(block)
             for i, cells in enumerate(block.columns):
                 has_content[i] = has_content[i] or any(c not in (None, "") for c in cells)
@@ -112,15 +127,35 @@ class ScenarioTable:
                     self.models |= set(map(str, cells))
         self.names = _unique_names(self.grid.headers, has_content)
 
+    def _survey_plain(self, block: _Block, has_content: list[bool]) -> None:
+        for i, cells in enumerate(block.columns):
+            has_content[i] = has_content[i] or pc.max(pc.binary_length(cells)).as_py() > 0
+            if i in self.numeric and "." not in self._marks[i]:
+                with_point = pc.unique(cells.filter(pc.match_substring(cells, ".")))
+                self._marks[i] = numbers.marks_shown(with_point.to_pylist(), self._marks[i])
+            elif i == self.columns.positions.get("model"):
+                self.models |= set(pc.unique(cells).to_pylist())
+
+    def _refuse_long_cells(self, block: _Block) -> None:
+        limit = XLSX_CHARACTERS if self.output_format == "xlsx" else MAX_CELL
+        for i, cells in enumerate(block.columns):
+            if block.floats:
+                lengths = pc.utf8_length(cells).to_numpy() if cells.nbytes > limit else np.zeros(1)
+            else:
+                lengths = np.array([len(cell) if isinstance(cell, str) else 0 for cell in cells])
+            if lengths.max() > limit:
+                row = block.numbers[int(lengths.argmax())]
+                where = f"row {row}, column {quote(self.grid.headers[i])}"
+                mend = "Shorten it" if limit == MAX_CELL else "Shorten it, or write .csv"
+                raise WorkLimitError(f"{where}: a cell has over {limit:,} characters. {mend}.")
+
     def _refuse_other_headers(self, block: _Block) -> None:
         """The rows below a second header would be read under the first one's columns."""
-        own = grids.fields_in(self.grid.headers, self.grid.own)
+        own = fields_in(self.grid.headers, self.grid.own)
         for i in list(self.numeric)[:2]:
             for row, cell in enumerate(block.columns[i]):
                 if isinstance(cell, str) and cell.lstrip()[:1].isalpha():
-                    names = grids.fields_in(
-                        (column[row] for column in block.columns), self.grid.own
-                    )
+                    names = fields_in((column[row] for column in block.columns), self.grid.own)
                     if names != own and len(set(names) - {None}) > 2:
                         raise InputError(
                             f"row {block.numbers[row]} is a second header, with other columns. "
@@ -140,8 +175,17 @@ class ScenarioTable:
 
     def _blocks(self) -> Iterator[_Block]:
         headers, width = self.grid.headers, len(self.grid.headers)
-        rows = (row for row in self.grid.rows() if row.fault or _has_content(row.cells, headers))
-        while batch := list(islice(rows, PIECE_ROWS)):
+        for batch in self.grid.blocks():
+            if isinstance(batch, grids.TextColumns):
+                if plain := self._plain_block(batch):
+                    self._usual_width = min(self._usual_width, width)
+                    yield plain
+                    continue
+                batch = batch.rows()
+            if not (
+                batch := [row for row in batch if row.fault or _has_content(row.cells, headers)]
+            ):
+                continue
             faults, remarks = [row.fault for row in batch], [""] * len(batch)
             for i, (_, cells, _) in enumerate(batch):
                 if len(cells) >= width:
@@ -149,9 +193,26 @@ class ScenarioTable:
                 if len(cells) != width:
                     fault, remarks[i] = self._ragged(cells)
                     faults[i] = faults[i] or fault
-                    cells[:] = (cells + [""] * width)[:width]
+                    cells[:] = (cells + ["" if self.grid.is_text else None] * width)[:width]
             columns = list(zip(*(row.cells for row in batch), strict=True))
             yield _Block([row.number for row in batch], columns, faults, remarks)
+
+    def _plain_block(self, batch: grids.TextColumns) -> _Block | None:
+        """The quick way, if the fields hold only plain numbers and blanks, and no row is blank."""
+        floats, count = {}, len(batch.columns[0])
+        for i in self.numeric:
+            is_blank = pc.equal(batch.columns[i], "")
+            try:
+                numbers = pc.if_else(is_blank, None, batch.columns[i]).cast(pa.float64())
+            except pa.ArrowInvalid:
+                return None
+            if pc.all(pc.is_finite(numbers)).as_py() is False:
+                return None
+            floats[i] = numbers.to_numpy(zero_copy_only=False)
+        if not floats or np.isnan([*floats.values()]).all(axis=0).any():
+            return None
+        rows = range(batch.first_number, batch.first_number + count)
+        return _Block(rows, batch.columns, [""] * count, [""] * count, floats)
 
     def _ragged(self, cells: list[Any]) -> tuple[str, str]:
         """The fault, or else the remark, for a row that is not as wide as the header."""
@@ -165,7 +226,7 @@ class ScenarioTable:
             ), ""
         if len(cells) > width and self.grid.is_text:
             return "", "The row ends in an extra delimiter; check that no cell is split in two."
-        if len(cells) <= max(self.columns.positions.values(), default=0):
+        if self.grid.is_text and len(cells) <= max(self.columns.positions.values(), default=0):
             return "", f"The row has {len(cells)} of {width} cells; the rest count as blank."
         return "", ""
 
@@ -178,21 +239,32 @@ class ScenarioTable:
 
     def _piece(self, block: _Block) -> Piece:
         output_format = self.output_format
-        shown = {i: pd.Series(block.columns[i], dtype=object) for i in self.names}
+        if block.floats and not all(map(self._trusts_points, self.numeric)):
+            block = block._replace(columns=[tuple(c.to_pylist()) for c in block.columns], floats={})
+        text = pd.ArrowDtype(pa.string()) if block.floats else object
+        shown = {i: pd.Series(block.columns[i], dtype=text) for i in self.names}
         fields = {name: shown[i] for name, i in self.columns.positions.items()}
         types = {i: _COLUMN_TYPES.get(frozenset(self._types[i])) for i in self.names}
         for i, name in self.numeric.items():
-            cells, fields[name] = self._read_numbers(i, block)
-            shown[i] = pd.Series(cells, dtype=object)
+            if block.floats:
+                fields[name] = pd.Series(block.floats[i])
+            else:
+                cells, fields[name] = self._read_numbers(i, block)
+                shown[i] = pd.Series(cells, dtype=object)
             if output_format not in ("csv", "tsv") and not types[i]:
-                is_sound = i not in self._unreadable and self._types[i] <= {int, float, str}
+                is_sound = i not in self._unreadable and self._types[i] <= {
+                    int,
+                    float,
+                    str,
+                    Decimal,
+                }
                 if output_format != "parquet":
                     shown[i] = fields[name]
                 elif is_sound:
                     # A cell that is only ambiguous has a row that is invalid, and says so.
                     shown[i] = pd.to_numeric(fields[name], errors="coerce").astype(float)
         if output_format == "parquet":
-            shown |= self._typed(shown, types)
+            shown |= self._typed(shown, block.columns, types)
         index = pd.RangeIndex(len(block.numbers))
         frames = [{self.names[i]: column for i, column in shown.items()}, fields]
         shown_frame, field_frame = (
@@ -200,9 +272,17 @@ class ScenarioTable:
         )
         return Piece(shown_frame, field_frame, block.faults, block.remarks)
 
-    def _typed(self, shown: dict[int, pd.Series], types: dict[int, Any]) -> dict[int, pd.Series]:
+    def _typed(
+        self, shown: dict[int, pd.Series], cells: list[Any], types: dict[int, Any]
+    ) -> dict[int, pd.Series]:
         if isinstance(self.grid, grids.Parquet):
-            own = {i: self.grid.schema.types[i] for i in self.names if i not in self.numeric}
+            kinds = self.grid.schema.types
+            own = {
+                i: kinds[i]
+                for i in self.names
+                if i not in self.numeric or pa.types.is_decimal(kinds[i])
+            }
+            shown = shown | {i: pd.Series(cells[i], dtype=object) for i in own}
             types = types | {i: pd.ArrowDtype(kind) for i, kind in own.items()}
         return {i: pd.Series(shown[i].tolist(), dtype=kind) for i, kind in types.items() if kind}
 
@@ -213,16 +293,25 @@ class ScenarioTable:
         mark = next(iter(shown)) if len(shown) == 1 else None
         return self.decimal or (mark if mark and 2 * others[mark] >= others.total() else None)
 
+    def _trusts_points(self, i: int) -> bool:
+        mark = self._mark(i)
+        return mark == "." or (mark is None and self.grid.point_by_default)
+
     def _read_numbers(self, i: int, block: _Block) -> tuple[Any, pd.Series]:
         """A column's cells with their numbers written plainly, and their values."""
-        cells, mark = block.columns[i], self._mark(i)
-        trusts_points = mark == "." or (mark is None and self.grid.point_by_default)
+        cells, mark, trusts_points = block.columns[i], self._mark(i), self._trusts_points(i)
         if self.grid.is_text and trusts_points and (plain := _plain_floats(cells)) is not None:
             return cells, pd.Series(plain)
         written, values = list(cells), list(cells)
         percent = self.numeric[i] in RATES
         for row, cell in enumerate(cells):
+            if isinstance(cell, Uncalculated):
+                block.faults[row] = block.faults[row] or (
+                    f"column {self.names[i]}: the formula {quote(cell)} has no value yet. Open "
+                    "the workbook and save it, so that it is calculated."
+                )
             if not isinstance(cell, str):
+                values[row] = float(cell) if isinstance(cell, Decimal) else cell
                 continue
             found = numbers.readings(cell, percent=percent)
             if len(set(found.values())) > 1:
@@ -243,15 +332,17 @@ class ScenarioTable:
         return written, pd.Series(values, dtype=object)
 
 
-def _grid(path: Path, form: str, own: list[str], encoding: str | None) -> grids.Grid:
+def _grid(path: Path, own: list[str], encoding: str | None) -> grids.Grid:
+    form = input_format(path)
     path.open("rb").close()
-    if form in TYPESET.values():
-        raise InputError("that format is only written. Give the table as .csv or .xlsx.")
-    if form == "xlsx":
-        return grids.Workbook(path, own)
-    if form == "parquet":
-        return grids.Parquet(path, own)
-    return (grids.JsonLines if form == "jsonl" else grids.Delimited)(path, own, encoding)
+    grid: grids.Grid
+    if form in READERS:
+        grid = Workbook(path, own, form)
+    elif form == "parquet":
+        grid = grids.Parquet(path, own)
+    else:
+        grid = (grids.JsonLines if form == "jsonl" else Delimited)(path, own, encoding)
+    return grids.Transposed(grid) if grid.layout.is_transposed else grid
 
 
 def _has_content(cells: list[Any], headers: list[Any]) -> bool:
@@ -281,9 +372,11 @@ def _plain_floats(texts: tuple[str, ...]) -> np.ndarray | None:
 def _unique_names(headers: list[Any], has_content: list[bool]) -> dict[int, str]:
     """A name for each column that is kept. A blank or repeated one gets its position."""
     names: dict[int, str] = {}
+    taken: set[str] = set()
     for i in (i for i, kept in enumerate(has_content) if kept):
-        name = "" if headers[i] is None else str(headers[i])
-        while not name.strip() or name in names.values():
+        name = "" if headers[i] is None else valid_text(str(headers[i]))
+        while not name.strip() or name in taken:
             name = f"{name.strip() or 'column'}_{i + 1}"
         names[i] = name
+        taken.add(name)
     return names

@@ -1,15 +1,16 @@
 """Which columns of a table are fields of a scenario."""
 
-import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from perishlot.errors import InputError, WorkLimitError, quote
 from perishlot.models.base import Model
-from perishlot.models.fields import FIELDS, field_named, squeeze
+from perishlot.models.fields import DEFAULT_TO_ZERO
+from perishlot.models.headers import Header, read_header, resembled
 from perishlot.models.registry import missing_field, model_named, required_fields
 
-MAX_ROWS = 10_000_000
+MAX_ROWS, MAX_COLUMNS, MAX_CELL = 10_000_000, 16_384, 1_000_000
+_LISTED = 30
 _CASE = " B and b differ by case alone: write price_slope and decay_slope instead."
 
 
@@ -19,53 +20,119 @@ class Columns(NamedTuple):
     positions: dict[str, int]  # of each field that the table supplies
     headers: dict[str, str]  # as the user wrote them
     notices: list[str]
+    passed_through: list[str]
+    defaults: dict[str, float]  # of the optional parameters that nothing supplies
+    loose: list[str]  # the headers that are not a field's own name or symbol
+
+    def sentences(self) -> list[str]:
+        read = [
+            n if header == n else f"{quote(header)} as {n}" for n, header in self.headers.items()
+        ]
+        more = f" and {len(self.passed_through) - _LISTED:,} more" * (
+            len(self.passed_through) > _LISTED
+        )
+        lists = {
+            "Read": ", ".join(read),
+            "Passed through": ", ".join(map(quote, self.passed_through[:_LISTED])) + more,
+            "At their defaults": ", ".join(f"{name} = {x:g}" for name, x in self.defaults.items()),
+        }
+        return [f"{title}: {names}." for title, names in lists.items() if names]
+
+    def to_dict(self) -> dict[str, Any]:
+        read = {header: name for name, header in self.headers.items()}
+        return {"read": read, "passed_through": self.passed_through, "defaults": self.defaults}
 
 
 def identify(headers: Sequence[Any], shared: Mapping[str, Any], own: Collection[str]) -> Columns:
     """`shared` holds the fields, by name, that are given for all rows, and `own` the names of the
     parameters of the user's models."""
+    check_column_count(len(headers))
     texts = [str(header).strip() for header in headers]
-    positions: dict[str, int] = {}
-    faults, strangers = [], []
-    for position, text in enumerate(texts):
-        # T is the period, unless V shows that the symbols were put in capitals.
-        name = (
-            "reference_age"
-            if text == "T" and "V" in texts and "t" not in texts and text not in own
-            else field_named(text, own)
-        )
-        if name is None:
-            strangers.append(text)
-        elif name in positions and name != "name":
-            first = texts[positions[name]]
-            ambiguous = "b" in (first.lower(), text.lower())
-            faults.append(
-                f"the columns {quote(first)} and {quote(text)} both mean {name}."
-                + (f" That is ambiguous.{_CASE}" if ambiguous else " Keep one.")
-            )
-        else:
-            positions[name] = position
-    positions.pop("name", None)
+    read, faults = _headers_of_fields(texts, own)
+    positions = {header.field: i for i, header in read.items() if header.field != "name"}
     notices = [
         f"The column {quote(text)} is not a field and was only passed through. Did you mean {name}?"
-        for text in strangers
-        if (name := _nearly(text, own)) and name not in positions
+        for i, text in enumerate(texts)
+        if i not in read and (name := resembled(text, own)) and name not in (*positions, *shared)
     ]
     for name in (name for name in shared if name in positions):
         column = texts[positions.pop(name)]
         notices.append(
             f"The column {quote(column)} was overridden by the {name} given for all rows."
         )
+    used = {texts[i]: read[i] for i in positions.values()}
+    faults += [
+        f"the column {quote(text)} is in percent, and units are not converted. Write its cells as "
+        "0.04, and drop the unit."
+        for text, header in used.items()
+        if header.is_percent
+    ]
+    notices += _mixed_times(used)
     if "model" in shared or not own:  # otherwise each row's model says what it needs
         faults += _missing({*positions, *shared}, shared.get("model"), texts, faults)
     if faults:
         raise InputError(*faults, *notices)
-    return Columns(positions, {name: texts[i] for name, i in positions.items()}, notices)
+    taken = set(positions.values())
+    return Columns(
+        positions,
+        {name: texts[i] for name, i in positions.items()},
+        notices,
+        [text for i, text in enumerate(texts) if text and i not in taken],
+        {n: x for n, x in _defaults(shared.get("model")).items() if n not in (*positions, *shared)},
+        [text for text, header in used.items() if not header.is_exact],
+    )
+
+
+def _headers_of_fields(
+    texts: list[str], own: Collection[str]
+) -> tuple[dict[int, Header], list[str]]:
+    """By position. Beside a field's own name, "holding_cost (old)" is just another column."""
+    found = {i: header for i, text in enumerate(texts) if (header := read_header(text, own))}
+    # T is the period, unless V shows that the symbols were put in capitals.
+    if "T" in texts and "V" in texts and "t" not in texts and "T" not in own:
+        found[texts.index("T")] = Header("reference_age", is_exact=True)
+    exact = {header.field for header in found.values() if header.is_exact}
+    found = {i: h for i, h in sorted(found.items()) if h.is_exact or h.field not in exact}
+    first: dict[str, str] = {}
+    faults = []
+    for i, header in found.items():
+        if header.field in first and header.field != "name":
+            pair = first[header.field], texts[i]
+            mend = f" That is ambiguous.{_CASE}" if "b" in map(str.lower, pair) else " Keep one."
+            faults.append(
+                f"the columns {quote(pair[0])} and {quote(pair[1])} both mean {header.field}.{mend}"
+            )
+        first.setdefault(header.field, texts[i])
+    return found, faults
+
+
+def _mixed_times(used: Mapping[str, Header]) -> list[str]:
+    by_unit = {unit: text for text, header in used.items() for unit in sorted(header.time_units)}
+    if len(by_unit) < 2:
+        return []
+    listed = " and ".join(f"{quote(text)} in {unit}s" for unit, text in by_unit.items())
+    return [
+        f"The columns name different units of time: {listed}. Units are not converted, so use one "
+        "throughout."
+    ]
+
+
+def _defaults(model: Any) -> Mapping[str, float]:
+    known = model if isinstance(model, Model) else model_named(model or "")
+    uses = getattr(known, "uses", DEFAULT_TO_ZERO if known is None else ())
+    return {name: 0.0 for name in DEFAULT_TO_ZERO if name in uses} | dict(
+        known.parameters if known else {}
+    )
 
 
 def check_row_count(count: int) -> None:
     if count > MAX_ROWS:
-        raise WorkLimitError(f"it has more than {MAX_ROWS:,} rows. Split it.")
+        raise WorkLimitError(f"it goes on past row {MAX_ROWS:,}, the limit. Split it.")
+
+
+def check_column_count(count: int) -> None:
+    if count > MAX_COLUMNS:
+        raise WorkLimitError(f"it goes on past column {MAX_COLUMNS:,}, the limit. Drop some.")
 
 
 def _missing(given: set[str], model: Any, texts: list[str], faults: list[str]) -> list[str]:
@@ -77,25 +144,3 @@ def _missing(given: set[str], model: Any, texts: list[str], faults: list[str]) -
             advice = f" The column b is ambiguous.{_CASE}" if is_case else " Use a column or --set."
             missing.append(missing_field(name) + advice)
     return missing
-
-
-def _nearly(header: str, own: Collection[str]) -> str | None:
-    """The field that is one slip away, or that has a unit or remark in brackets after it."""
-    if name := field_named(re.sub(r"\s*([(\[].*[)\]]|[*:]+)$", "", header), own):
-        return name if name != "name" else None
-    if header == "T":
-        return "reference_age"
-    word = squeeze(header)
-    spellings = {squeeze(name): name for name in (*FIELDS, "constraints")} | {"theta": "decay_rate"}
-    # Any two short names are one slip apart, so those count only if they differ by case.
-    spellings |= {squeeze(name): name for name in own if len(name) > 3 or squeeze(name) == word}
-    return next((name for known, name in spellings.items() if _one_slip(word, known)), None)
-
-
-def _one_slip(a: str, b: str) -> bool:
-    """One letter added, dropped or changed, or two swapped."""
-    same = next(
-        (i for i, (x, y) in enumerate(zip(a, b, strict=False)) if x != y), min(len(a), len(b))
-    )
-    a, b = a[same:], b[same:]
-    return a[1:] == b or a == b[1:] or a[1:] == b[1:] or a[1::-1] + a[2:] == b

@@ -3,10 +3,11 @@
 from pathlib import Path
 
 from perishlot.batch.files import Summary
+from perishlot.models.columns import Columns
 from perishlot.report.document import Bullets, Document, Pairs, Section
 
 
-def document(summary: Summary, out: Path) -> Document:
+def document(summary: Summary, out: Path, columns: Columns) -> Document:
     checks = [f"The methods agree on {summary.agreed:,} rows."]
     if summary.disagreed:
         checks.append(f"THE METHODS DISAGREE on {summary.disagreed:,} rows: see the column agree.")
@@ -16,6 +17,7 @@ def document(summary: Summary, out: Path) -> Document:
         checks.append(f"{summary.with_warnings:,} answers have a warning in the column message.")
     sections: list[Section] = [
         Pairs("", [(status, f"{count:,}") for status, count in summary.statuses.most_common()]),
+        Bullets("The columns", columns.sentences()),
         Bullets("How they were checked", checks),
     ]
     if summary.first_problems:

@@ -16,6 +16,8 @@ from distributed import Client, LocalCluster
 from scenarios import random_fields
 
 from perishlot import optimize_batch
+from perishlot.batch import cluster as cluster_tasks
+from perishlot.data.output import claimed
 
 ROWS = 2000
 
@@ -97,6 +99,38 @@ def test_resume_refuses_other_input_options_or_formats(stored_run):
     assert checkpoint.read_text() == before
     checkpoint.write_text(json.dumps(json.loads(before.splitlines()[0]) | {"version": 2}))
     assert "Upgrade" in stored_run().err
+
+
+def test_a_second_run_to_the_same_output_is_refused(cli):
+    pd.DataFrame([random_fields(0)]).to_csv("in.csv", index=False)
+    Path("link.csv").symlink_to("out.csv")
+    with claimed(Path("out.csv")):
+        for words in (["batch", "in.csv"], ["solve", "example-1"]):
+            run = cli(*words, "--out", "link.csv")
+            assert (run.code, "another run" in run.err) == (2, True)
+        assert not Path("link.csv.checkpoint").exists()
+    assert cli("batch", "in.csv", "--out", "out.csv").code == 0
+
+
+def test_workers_that_differ_or_are_lost(cli, monkeypatch):
+    pd.DataFrame([random_fields(0)]).to_csv("in.csv", index=False)
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with LocalCluster(n_workers=1, processes=False, protocol="tcp://", **settings) as local:
+        words = ["batch", "in.csv", "--out", "out.csv", "--scheduler", local.scheduler_address]
+        with monkeypatch.context() as patch:
+            patch.setattr(cluster_tasks, "__version__", "9.9")
+            run = cli(*words)
+        assert (run.code, "but this is 9.9" in run.err) == (2, True)
+
+        def lose_them(*_):
+            local.scale(0)
+            wait_until(lambda: not local.scheduler.workers)
+
+        monkeypatch.setattr(cluster_tasks, "WAIT_FOR_WORKERS", 0)
+        monkeypatch.setattr("perishlot.batch.files.check_capacity", lose_them)
+        run = cli(*words)
+    assert (run.code, "no Dask worker is left" in run.err, "--resume" in run.err) == (1, True, True)
+    assert Path("out.csv.checkpoint").exists()
 
 
 def test_a_dask_cluster_gives_the_same_file_though_a_worker_is_killed(study, tmp_path):

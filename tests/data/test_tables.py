@@ -23,20 +23,6 @@ NAMES = (
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 
 
-@pytest.fixture
-def batch(cli):
-    def run(content, *options, source="in.csv", out="out.csv"):
-        if content is not None:
-            Path(source).write_bytes(content.encode() if isinstance(content, str) else content)
-        outcome = cli("batch", source, "--out", out, "--method", "closed-form", *options)
-        if outcome.code == 2 or not out.endswith("csv"):
-            return outcome, None
-        with open(out, encoding="utf-8", newline="") as file:
-            return outcome, list(csv.DictReader(file))
-
-    return run
-
-
 SAVED = {
     "clean": CLEAN,
     "bom": CLEAN.encode("utf-8-sig"),
@@ -212,7 +198,8 @@ def test_a_workbook_with_a_cover_sheet_merged_cells_and_an_uncalculated_formula(
     book.save("in.xlsx")
     _, rows = batch(None, source="in.xlsx")
     assert [float(row["objective"]) for row in rows[:2]] == OPTIMA
-    assert rows[2]["message"].startswith("row 5: max_period is '=1/10'")
+    assert rows[2]["message"].startswith("row 5: column max_period: the formula '=1/10'")
+    assert "Open the workbook and save it" in rows[2]["message"]
 
 
 def test_a_broken_json_line_costs_only_its_row(batch):

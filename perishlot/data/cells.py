@@ -1,0 +1,51 @@
+"""A frame's cells in forms that any file can hold."""
+
+import json
+import math
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def plain_cells(column: pd.Series) -> list[Any]:
+    """Plain Python values, with None for what is missing."""
+    cells = column.to_numpy(dtype=object, copy=True)
+    cells[column.isna().to_numpy()] = None
+    return cells.tolist()
+
+
+def valid_text(text: str) -> str:
+    """Half a surrogate pair, which JSON can carry, has no encoding."""
+    return text.encode(errors="backslashreplace").decode()
+
+
+def flat(cell: Any) -> Any:
+    """What a spreadsheet can hold."""
+    if isinstance(cell, list | np.ndarray) and all(
+        isinstance(item, str) and ";" not in item for item in cell
+    ):
+        return "; ".join(cell)
+    return as_json(cell) if isinstance(cell, list | dict | np.ndarray) else cell
+
+
+def as_json(value: Any) -> str:
+    return json.dumps(_strict(value), ensure_ascii=False, allow_nan=False)
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no NaN and no infinity, at any depth."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Decimal) and Decimal(repr(float(value))) == value:
+        value = float(value)
+    if isinstance(value, dict):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    if value is None or isinstance(value, str | int | float):
+        return value
+    return value.isoformat() if hasattr(value, "isoformat") else str(value)

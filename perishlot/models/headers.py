@@ -1,0 +1,111 @@
+"""Which field a column's header names, and in what unit."""
+
+import re
+import unicodedata
+from collections.abc import Collection
+from difflib import get_close_matches
+from typing import NamedTuple
+
+from perishlot.models.fields import FIELDS, field_named, squeeze
+
+_LONGEST = 200
+_TIME_UNITS = {
+    "second": "sec secs second seconds",
+    "minute": "minute minutes",
+    "hour": "hr hrs hour hours hourly",
+    "day": "day days daily",
+    "week": "wk week weeks weekly",
+    "month": "mo month months monthly",
+    "quarter": "quarter quarters quarterly",
+    "year": "yr year years yearly annum annual",
+}
+_TIME_OF_WORD = {word: unit for unit, words in _TIME_UNITS.items() for word in words.split()}
+_OTHER_UNITS = """per in unit units item items case cases crate crates kg order dispatch 1 2 eur
+euro euros usd gbp chf dollars pct percent"""
+_UNIT_WORDS = {*_TIME_OF_WORD, *_OTHER_UNITS.split()}
+_SYNONYMS = {
+    "maximum": "max",
+    "minimum": "min",
+    "costs": "cost",
+    "qbar": "q bar",
+    "of": "",
+    "the": "",
+}
+_BY_WORDS = {frozenset(name.split("_")): name for name in FIELDS}
+# A header with one of these is likely meant as that field.
+_TELLING = {
+    "decay": "decay_slope",
+    "deterioration": "decay_rate",
+    "spoilage": "decay_rate",
+    "growth": "demand_growth",
+    "shelf": "shelf_life",
+    "constraint": "constraints",
+}
+_REMARK = re.compile(r"[(\[{\n\r,:;]|\s/|/\s")
+
+
+class Header(NamedTuple):
+    """A header that plainly names a field."""
+
+    field: str
+    unit: str = ""  # or any other remark
+    is_exact: bool = False
+
+    @property
+    def time_units(self) -> set[str]:
+        return {_TIME_OF_WORD[word] for word in _words(self.unit) if word in _TIME_OF_WORD}
+
+    @property
+    def is_percent(self) -> bool:
+        return "%" in self.unit or not {"pct", "percent"}.isdisjoint(_words(self.unit))
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower())
+
+
+def read_header(text: str, own: Collection[str] = ()) -> Header | None:
+    """Also with a # before it, a unit after it, or its words in another order."""
+    if len(text) > _LONGEST:
+        return None
+    if name := field_named(text, own):
+        return Header(name, is_exact=True)
+    text = unicodedata.normalize("NFKC", text).strip().lstrip("#").strip().rstrip("*")
+    cuts = [found.start() for found in _REMARK.finditer(text)]
+    # Without brackets, only words that are units may follow: "decay_rate_per_day".
+    cuts += [
+        f.start()
+        for f in re.finditer(r"[\s_./]", text)
+        if set(_words(text[f.start() :])) <= _UNIT_WORDS and not text[f.end() :].isdigit()
+    ]
+    for cut in (len(text), *sorted(cuts, reverse=True)):
+        if name := _named(text[:cut], own):
+            return Header(name, text[cut:].strip())
+    return None
+
+
+def _named(text: str, own: Collection[str]) -> str | None:
+    words = " ".join(_SYNONYMS.get(word, word) for word in _words(text)).split()
+    if _REMARK.search(text) or "%" in text:  # "price (max)", but no unit
+        return None if "%" in text else _BY_WORDS.get(frozenset(words))
+    by_words = _BY_WORDS | {frozenset(_words(name)): name for name in own if len(_words(name)) > 1}
+    return field_named(text, own) or by_words.get(frozenset(words))
+
+
+def resembled(text: str, own: Collection[str]) -> str | None:
+    """The field that a header may have been meant as."""
+    if len(text) > _LONGEST or text.startswith("input_") or text in ("price", "period", "q_bar"):
+        return None
+    if text == "T":
+        return "reference_age"
+    word, words = squeeze(_REMARK.split(text)[0]), set(_words(text))
+    spellings = {squeeze(name): name for name in (*FIELDS, "constraints")} | {"theta": "decay_rate"}
+    # Any two short names are one slip apart, so those count only if they differ by case.
+    spellings |= {squeeze(name): name for name in own if len(name) > 3 or squeeze(name) == word}
+    words |= {_SYNONYMS.get(each, each) for each in words}
+    candidates = [
+        *(spellings[near] for near in get_close_matches(word, spellings, n=1, cutoff=0.8)),
+        *(name for parts, name in _BY_WORDS.items() if parts <= words),
+        *(name for telling, name in _TELLING.items() if telling in words),
+    ]
+    return candidates[0] if candidates else None
