@@ -19,9 +19,8 @@ DECISIONS = ("price", "period", "q_bar", "order_quantity", "demand", "objective"
 
 
 # These head the columns of results.
-_COLUMNS = (
-    "status agree message gap hessian active decisions instance method error seconds iterations"
-)
+_COLUMNS = """status agree message gap hessian active decisions instance method error seconds
+iterations proved parameter change base_value value elasticity"""
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,9 @@ def integral(function: Callable[[Any], Any], lower: Any, upper: Any) -> Any:
 @cache
 def _points(nodes: int) -> list[tuple[float, float]]:
     """On [0, 1], after t = u²(3 − 2u), which smooths a power of t at an end, as Weibull's is."""
-    roots, weights = np.polynomial.legendre.leggauss(nodes)
-    u = (roots + 1) / 2
+    panels = 1 if nodes <= NODES[-1] else nodes // NODES[1]
+    roots, weights = np.polynomial.legendre.leggauss(nodes // panels)
+    u = (np.arange(panels)[:, None] + (roots + 1) / 2).ravel() / panels
+    weights = np.tile(weights, panels) / panels
     shares, weights = u**2 * (3 - 2 * u), weights * 3 * u * (1 - u)
     return list(zip(shares.tolist(), weights.tolist(), strict=True))

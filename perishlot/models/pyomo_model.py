@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Any
 
 import pyomo.core as pyo
-from pyomo.core.expr import RelationalExpression
+from pyomo.core.expr import Expr_ifExpression, RelationalExpression, UnaryFunctionExpression
 from pyomo.core.expr.numeric_expr import (
     MaxExpression,
     MinExpression,
@@ -191,7 +191,12 @@ def _is_discrete(expression: Any) -> bool:
         return True
     if not expression.is_expression_type():
         return expression.is_fixed() or not expression.is_continuous()
-    return expression.getname() in ("ceil", "floor") or all(map(_is_discrete, expression.args))
+    if isinstance(expression, UnaryFunctionExpression) and expression.getname() in (
+        "ceil",
+        "floor",
+    ):
+        return True
+    return all(map(_is_discrete, expression.args[isinstance(expression, Expr_ifExpression) :]))
 
 
 def _relation(comparison: Comparison, text: str) -> Any:

@@ -22,7 +22,7 @@ PRACTICALLY_INFINITE = 1e60
 class Values(SimpleNamespace):
     """Parameters, bounds and decisions: floats, or arrays with one entry a row."""
 
-    def at(self, **changes: Any) -> "Values":
+    def at(self, /, **changes: Any) -> "Values":
         return Values(**(vars(self) | changes))
 
     def take(self, rows: Any) -> "Values":

@@ -85,10 +85,10 @@ def study(
     ):
         options["nlp_rows"] = 3  # the closed form has the answer, and the NLP only checks it
 
-    def solved(start: Scenario, name: str, value: float, **others: Any) -> Result | InputError:
+    def solved(start: Scenario, name: str, value: float, **others: Any) -> Result | Exception:
         try:
             return optimize(start.replace(**{name: value}), **options | others)
-        except InputError as error:
+        except Exception as error:  # a formula of the user's may fail at the changed value
             return error
 
     rows = []
@@ -163,10 +163,15 @@ def _checked(changes: Iterable[float]) -> list[float]:
     return [float(change) for change in fractions]
 
 
-def _compared(outcome: Result | InputError, base: Result) -> dict[str, Any]:
+def _compared(outcome: Result | Exception, base: Result) -> dict[str, Any]:
     row: dict[str, Any]
-    if isinstance(outcome, InputError):
-        best, row = {}, {"status": INVALID, "agree": None, "message": " ".join(outcome.faults)}
+    if isinstance(outcome, Exception):
+        is_input = isinstance(outcome, InputError)
+        words = " ".join(str(outcome).splitlines()) if is_input else repr(outcome)
+        best, row = (
+            {},
+            {"status": INVALID if is_input else "failed", "agree": None, "message": words},
+        )
     else:
         notices = without(outcome.warnings, "nlp-sampled", "table-sampled")
         news = " ".join(notice for notice in notices if notice not in base.warnings)
@@ -182,7 +187,7 @@ def _compared(outcome: Result | InputError, base: Result) -> dict[str, Any]:
     return row
 
 
-def _elasticity(solved: Callable[[float], Result | InputError], value: float, base: float) -> float:
+def _elasticity(solved: Callable[[float], Result | Exception], value: float, base: float) -> float:
     """At the optimum, with Q̄ held: a whole number does not move with a small change."""
     points = [(0.0, base)]
     for step in (-_STEP, _STEP):

@@ -86,6 +86,7 @@ def test_the_readmes_van():
         ("floor(10 * period) >= 4", [{"min_period": 0.4}]),
         ("Expr_if(60 <= p <= 70, T, 1) <= 0.1", [{"max_price": 70, "max_period": 0.1}]),
         ("(T if Q > 12 else 2 * T) <= 0.15", [{"min_q_bar": 14, "max_period": 0.15}]),
+        ("(1 if price >= 80 else 0) > 0", [{"min_price": 80}]),
         ("log(price - 80) <= 1", [{"min_price": 80}]),
         ("(price - 70)^2 <= 0", [{"max_price": 70}]),
     ],
@@ -238,6 +239,8 @@ def test_an_option_takes_effect_and_the_prover_rejects_a_wrong_one():
     assert optimize(NEAR_BEST, "nlp", solver_options={"max_iter": 0}).status == "failed"
     with pytest.raises(InputError, match="epsilom"):
         optimize(VAN, solver_options={"maingo.epsilom": 1})
+    with pytest.raises(InputError, match="void a proof"):
+        optimize(VAN, solver_options={"maingo.PRE_pureMultistart": 1})
 
 
 def test_the_flags(cli, tmp_path):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from perishlot.models.integrals import NODES, Quadrature, with_nodes
+from perishlot.models.integrals import Quadrature, with_nodes
 from perishlot.models.scenario import Scenario
 from perishlot.models.values import Array
 from perishlot.solve.bridge.building import build
@@ -13,10 +13,12 @@ from perishlot.solve.bridge.problems import instances
 from perishlot.solve.core.options import Extension
 from perishlot.solve.core.tolerances import CANCELLED
 
+_CHECKING_NODES = 1536  # enough to meet one day in a year
+
 
 def finer(rule: Quadrature) -> int:
     """A nested integral costs the square of its nodes."""
-    return 2 * rule.nodes if rule.deepest > 1 else max(4 * rule.nodes, NODES[-1])
+    return 2 * rule.nodes if rule.deepest > 1 else _CHECKING_NODES
 
 
 @np.errstate(all="ignore")

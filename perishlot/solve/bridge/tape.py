@@ -157,6 +157,10 @@ class Tape(NamedTuple):
         return self._steps_behind(with_branches=True)
 
     @property
+    def unconditional_steps(self) -> list[int]:
+        return self._steps_behind(with_branches=False)
+
+    @property
     def switches(self) -> list[int]:
         """The steps at which a variable can make a kink or a jump."""
         found = [i for i, step in enumerate(self.steps) if step.operation in SWITCHES]

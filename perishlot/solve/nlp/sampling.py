@@ -14,6 +14,7 @@ MOST_VARIABLES = 30
 _SAMPLE, _KEPT = 192, 4
 _NEAR, _FAR = 2.0, 7.0  # the spreads of the sample's two halves: about one decade, and three
 _STEPS = (4, 4, 2, 2, 1, 1, 0.5, 0.5, 0.25, 0.12, 0.06)
+_AT_BOUNDS = 12  # of the sample: "order nothing" is often a regime of its own
 _END = 30  # e^30 is as far as anything is searched
 _NOISE = 100 * ROUNDING  # of the size: what rounding may add, so that no start is chosen for it
 _WORST_GAIN, _PER_VIOLATION = -1e100, -1e200  # so that any feasible point beats any other
@@ -25,6 +26,9 @@ def best_points(problems: Problems, base: Array, variables: list[int]) -> list[A
     rng, count = np.random.default_rng(0), len(problems)
     spreads = np.resize([_NEAR, _FAR], _SAMPLE)[:, None]
     places = rng.standard_normal((len(variables), _SAMPLE, 1)) * spreads + np.zeros(count)
+
+    places[:, :_AT_BOUNDS] = rng.choice([-_END, 0, _END], (len(variables), _AT_BOUNDS, 1))
+    places[:, 0], places[:, 1] = -_END, _END
 
     def points_at(places: Array) -> Array:
         points = np.repeat(base[:, None], places.shape[1], axis=1)
@@ -63,6 +67,8 @@ def _placed(problems: Problems, variable: int, place: Array) -> Array:
         [low + (high - low) / (1 + np.exp(-place)), low + np.exp(place), high - np.exp(place)],
         np.sinh(place),
     )
+    value = np.where((place == -_END) & np.isfinite(low), low, value)
+    value = np.where((place == _END) & np.isfinite(high), high, value)
     return value.round() if problems.tape.variables[variable].integer else value
 
 

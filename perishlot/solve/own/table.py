@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from perishlot.models.base import Model
+from perishlot.models.fields import LARGEST
 from perishlot.models.values import Array
 from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.core.status import STATUS_NAMES, has_answer
@@ -39,7 +40,10 @@ def frame(model: Model, problems: Problems, outcome: Outcome, best: Solutions) -
         is_held = problems.lower[position] == problems.upper[position]
         values = np.where(is_held, problems.lower[position], np.nan)
         values = np.where(answered, best.points[position], values)
-        columns[name] = pd.array(values, dtype="Int64" if decision.integer else "float64")
+        columns[name] = pd.array(
+            values,
+            dtype="Int64" if decision.integer and not (abs(values) > LARGEST).any() else "float64",
+        )
     kinds = np.full(len(problems), None)
     active: list[list[str]] = [[] for _ in answered]
     rows = np.flatnonzero(answered)

@@ -24,6 +24,7 @@ _SLACK = 1e-3  # of the known gain, so that the prover has to find that point fo
 _ROOM = 1e-3  # of each narrowed bound
 _LARGEST_VALUE = 1e150  # of any step: its square must not overflow
 _LARGEST_WHOLE = 1e9  # the prover counts in 32 bits
+_DECADES_BEYOND = 25
 _NEAR_AN_END = 3  # a factor
 
 
@@ -75,12 +76,12 @@ def around(problem: Problems, lower: Array, upper: Array, known: Solutions, reac
 
 
 def _vanishing(problem: Problems, lower: Array, upper: Array) -> Array:
-    """The variables that can be 0, though the model divides by them."""
+    """The variables that can be 0, though the model divides by them whatever its conditions say."""
     steps, found = problem.tape.steps, np.zeros(lower.shape, dtype=bool)
     ranges = enclosures(problem, lower, upper)
     pending = [
         step.operands[step.operation == "divide"]
-        for step in steps
+        for step in (steps[i] for i in problem.tape.unconditional_steps)
         if step.operation in ("divide", "log", "log10")
         or (step.operation == "power" and np.any(ranges[step.operands[1]].low < 0))
     ]
@@ -106,6 +107,20 @@ def _closed(
     needs_floor = vanishing & (problem.lower == 0) & ~is_whole & (high > 0)
     low = np.where(needs_floor, np.maximum(low, np.minimum(scale, high) / reach), low)
     return Box(low, high, low > lower, high < upper)
+
+
+@np.errstate(all="ignore")
+def points_beyond(box: Box, point: Array) -> Array:
+    """The point with one variable moved past an end that we chose, a decade at a time."""
+    points, decades = [point], 10.0 ** np.arange(1, _DECADES_BEYOND)
+    for ends, is_chosen, side in (
+        (box.lower, box.is_lower_chosen, -1),
+        (box.upper, box.is_upper_chosen, 1),
+    ):
+        for i in np.flatnonzero(is_chosen):
+            points.append(np.repeat(point, len(decades), axis=1))
+            points[-1][i] = ends[i] * decades ** (side * np.sign(ends[i]))
+    return np.hstack(points)
 
 
 def chosen_ends(problem: Problems, box: Box) -> Iterator[str]:

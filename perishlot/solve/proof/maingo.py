@@ -32,6 +32,7 @@ _OPTIONS = {
     "UBP_maxTimeBab": 1e3,  # so that only counts limit its work, and results repeat
     "UBP_maxTimePreprocessing": 1e3,
 }
+_HARMLESS = ("BAB_", "LBP_", "UBP_", "MC_", "PRE_max", "PRE_obbt", "epsilon", "delta")
 _TO_A_FILE = 2
 _GRACE = 0.3  # seconds past the time limit, in which it may still report its bound
 
@@ -64,6 +65,11 @@ def run(request: dict[str, Any], nodes: int, settings: SolverSettings) -> Reply:
     if seconds < float("inf"):
         options["maxTime"] = max(int(seconds), 1)
     for key, value in settings.prover_options.items():
+        if not key.startswith(_HARMLESS):
+            raise InputError(
+                f"The option {PROVER_PREFIX}{key} is unknown, or could void a proof. Use one that "
+                f"starts with {', '.join(_HARMLESS)}."
+            )
         if isinstance(value, str):
             raise InputError(f"The option {PROVER_PREFIX}{key} is {quote(value)}. Give a number.")
         options[key] = value

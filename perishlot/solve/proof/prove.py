@@ -3,7 +3,7 @@
 1. Narrow the bounds by interval arithmetic, and close the sides that stay open (`box`).
 2. Write kinks and steps as whole variables (`pieces`), and let MAiNGO branch and bound.
 3. Polish its point with the local solver. Its own leans on its tolerances.
-4. If the best point lies at an end that we chose, widen the box and start again.
+4. If a better point lies at an end that we chose, or past it, widen the box and start again.
 5. It is proved once the bound is within `PROVED` of it. A bound that it beats is a conflict.
 
 The first run is not told the best known point, so that point tests the prover too. A second gets
@@ -25,7 +25,7 @@ from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.bridge.scaling import scales_at
 from perishlot.solve.core.options import Options
 from perishlot.solve.core.status import Status, has_answer, is_proved
-from perishlot.solve.core.tolerances import CANCELLED, FEASIBLE, PROVED
+from perishlot.solve.core.tolerances import AGREEMENT, CANCELLED, FEASIBLE, PROVED
 from perishlot.solve.nlp import multistart
 from perishlot.solve.nlp.interface import Solver
 from perishlot.solve.nlp.solutions import Solutions, as_they_are
@@ -134,6 +134,7 @@ def _in_boxes(problem: Problems, lower: Array, upper: Array, proof: Proof, solve
             proof = _judged(problem, _run(problem, region, proof, solver, is_second=is_second))
             if proof.holds or proof.is_conflict or proof.status == Status.UNBOUNDED:
                 break
+        proof = _probed(problem, region, proof, solver)
         at_ends = region.chosen_ends_at(proof.best.points)
         if not (at_ends and proof.best.gain[0] > before.gain[0] + proof.tolerance):
             return proof
@@ -142,6 +143,23 @@ def _in_boxes(problem: Problems, lower: Array, upper: Array, proof: Proof, solve
         proof = _with_status(replace(proof, is_conflict=False), Status.LOCALLY_OPTIMAL)
     name = problem.tape.variables[_most_to_blame(problem, at_ends, before, proof.best)].name
     return replace(_with_status(proof, Status.UNBOUNDED), runaway=name)
+
+
+def _probed(problem: Problems, region: box.Box, proof: Proof, solver: Solver) -> Proof:
+    """A look past the ends that we chose costs little, and undoes a proof if it finds better."""
+    if proof.status == Status.UNBOUNDED or not proof.chosen_ends:
+        return proof
+    points = box.points_beyond(
+        region, np.clip(np.nan_to_num(proof.best.points), region.lower, region.upper)
+    )
+    copies = problem.take(np.zeros(points.shape[1], dtype=int))
+    seen = as_they_are(copies, points)
+    is_better = seen.gain - AGREEMENT * seen.size > proof.best.gain[0] + proof.tolerance
+    if not is_better.any():
+        return proof
+    far = seen.take([np.where(is_better, seen.gain, -np.inf).argmax()])
+    best = far.or_better(multistart.polish(problem, far.points, solver), problem)
+    return replace(proof, best=best, bound=np.inf, reason="a better point lies outside its box")
 
 
 def _most_to_blame(

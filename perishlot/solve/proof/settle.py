@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from perishlot.models.values import PRACTICALLY_INFINITE
 from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.core.options import Options
-from perishlot.solve.core.status import Status, is_among, is_proved
+from perishlot.solve.core.status import Status, has_answer, is_among, is_proved
 from perishlot.solve.nlp import multistart
 from perishlot.solve.nlp.interface import Solver
 from perishlot.solve.nlp.optimality import saddles
-from perishlot.solve.nlp.solutions import Solutions
+from perishlot.solve.nlp.solutions import Solutions, as_they_are
 from perishlot.solve.nlp.solvers import solver_named
 from perishlot.solve.proof.prove import Proof, obstacle, prove
 
@@ -60,4 +61,16 @@ def proved(problems: Problems, found: Solutions, solver: Solver, options: Option
             # Without a point or a proof, what the local solver said of itself still stands.
             is_open = proof.status == Status.LOCALLY_INFEASIBLE
             proofs[i] = replace(proof, best=proofs[i].best) if is_open else proof
+    for i in (
+        ()
+        if reason
+        else np.flatnonzero(
+            (found.status == Status.UNBOUNDED) & (abs(found.gain) < PRACTICALLY_INFINITE)
+        )
+    ):
+        # The gain only nears a limit out there, which a point further in may beat.
+        problem = problems.take([i])
+        [proof] = prove(problem, as_they_are(problem, problem.initial), lambda: solver)
+        if has_answer(proof.status) and proof.best.gain[0] > found.gain[i] + proof.tolerance:
+            proofs[i] = proof
     return proofs

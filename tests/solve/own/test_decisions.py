@@ -188,3 +188,51 @@ def test_the_commands(cli, name, plots):
     assert cli("batch", "in.csv", *model, "--out", "out.csv").code == 0
     expected = optimize(Scenario(model=gallery(name))).best.Q
     assert pd.read_csv("out.csv").Q[0] == pd.read_csv("table.csv").Q[0] == pytest.approx(expected)
+
+
+IF = pyo.Expr_if
+
+
+@pytest.mark.parametrize(
+    ("objective", "decision", "right"),
+    [
+        (lambda m: IF(m.x > 0, 10400 / m.x + m.x / 9 - 10, 0) + 1, Decision(0, 1000), 1),
+        (lambda m: IF(m.x >= 0.1, 5 / m.x + m.x, m.x) + 1, Decision(0, 10), 1),
+        (lambda m: IF(m.x >= 2e9, -5, m.x + 1), Decision(0), -5),
+        (lambda m: 1 / m.x + IF(m.x == 777, -1, 0), Decision(1, integer=True), 1 / 777 - 1),
+        (lambda m: 1 / (1 + m.x) - 3 * pyo.exp(-1e4 * (m.x - 37) ** 2), Decision(0), 1 / 38 - 3),
+    ],
+)
+def test_an_optimum_in_a_regime_of_its_own(objective, decision, right):
+    assert gives(right, model_of(objective, x=decision)).warnings == []
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        model_of(lambda m: (m.x - 5) ** 2 + 1 + pyo.log(m.x), x=Decision(0, 10)),
+        model_of(lambda m: (m.x - 1) ** 2 + 1 - 1e-8 * m.x**3, x=Decision(0)),
+        model_of(lambda m: 1 / m.n + m.x, n=Decision(1, integer=True), x=Decision(0, 1)),
+        model_of(
+            lambda m: 100 / (m.n * m.T) + 5 / m.T + m.T, n=Decision(1, integer=True), T=Decision(0)
+        ),
+    ],
+)
+def test_something_better_past_our_box(scenario):
+    assert optimize(scenario).status == "unbounded"
+
+
+def test_what_is_feasible_only_past_our_box():
+    gives(2e10, model_of(lambda m: m.x, x=Decision(0)).replace(constraints=["x*x - 2e10*x >= 1"]))
+
+
+def test_an_integral_over_a_short_regime_is_not_trusted():
+    def cost(m):
+        return m.x**2 + integral(lambda t: 1 + 500 * (100 <= t <= 101), 0, 365)
+
+    assert "integral-inexact" in optimize(model_of(cost, x=Decision(1, 2))).warning_codes
+
+
+def test_a_formula_that_fails_costs_one_row_of_a_sensitivity_study():
+    table = sensitivity(Scenario(model=EOQ), ["K"], [-3, 3], prove=False)
+    assert (table.status[0], table.Q[1]) == ("failed", pytest.approx(640))
