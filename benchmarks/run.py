@@ -5,7 +5,7 @@ from importlib import import_module
 
 from harness import on_cores
 
-SUITES = ("closed_form", "nlp", "constrained", "own_model", "exact", "commands")
+SUITES = ("closed_form", "nlp", "constrained", "own_model", "products", "exact", "commands")
 
 if __name__ == "__main__":
     all_met = True

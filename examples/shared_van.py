@@ -1,25 +1,14 @@
-"""Two products, as blocks of one Pyomo model, leave together in a van that carries 1.2 units."""
+"""Two products leave together in a van that carries 1.2 units, and pay for it once."""
 
-import pyomo.environ as pyo
+import pandas as pd
 
-from perishlot import build_model, example, solve_model
+from perishlot import example, optimize_products
 
-milk = example("example-1").replace(model="decay-profit")
-cream = milk.replace(market_size=15, price_slope=0.1, unit_cost=60)
-
-m = pyo.ConcreteModel()
-m.milk = build_model(milk, q_bar=10)
-m.cream = build_model(cream, q_bar=9)
-m.milk.objective.deactivate()
-m.cream.objective.deactivate()
-m.together = pyo.Constraint(expr=m.milk.period == m.cream.period)
-m.van = pyo.Constraint(expr=(m.milk.demand + m.cream.demand) * m.milk.period <= 1.2)
-# Each block pays for a dispatch, but only one van leaves.
-total = m.milk.objective.expr + m.cream.objective.expr + m.cream.dispatching
-m.profit = pyo.Objective(expr=total, sense=pyo.maximize)
-
-result = solve_model(m)
+milk = example("example-1").replace(model="decay-profit", name="milk")
+cream = milk.replace(name="cream", market_size=15, price_slope=0.1, unit_cost=60)
+plan = optimize_products(pd.DataFrame([milk.to_dict(), cream.to_dict()]), van_capacity=1.2)
 
 if __name__ == "__main__":
-    print(result.status, result.objective, result.variables)
-    print(result.constraints)
+    print(plan)
+    print(plan.products[["name", "order_quantity", "price", "profit"]])
+    print(plan.constraints)

@@ -11,6 +11,7 @@ from perishlot.version import __version__ as __version__
 if TYPE_CHECKING:
     from perishlot.batch.frames import optimize_batch as optimize_batch
     from perishlot.batch.frames import scenario_grid as scenario_grid
+    from perishlot.batch.products import optimize_products as optimize_products
     from perishlot.data.scenario_files import example as example
     from perishlot.data.scenario_files import load_scenario as load_scenario
     from perishlot.errors import InputError as InputError
@@ -50,6 +51,7 @@ _HOMES = {
     "load_scenario": "data.scenario_files",
     "optimize": "solve.driver",
     "optimize_batch": "batch.frames",
+    "optimize_products": "batch.products",
     "plot_breakdown": "report.plots",
     "plot_contours": "report.contours",
     "plot_objective": "report.plots",

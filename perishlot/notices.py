@@ -13,6 +13,7 @@ Code = Literal[
     "conflict",
     "default-used",
     "demand-priced-away",
+    "dropped",
     "field-ignored",
     "integral-inexact",
     "lookup-ended",
@@ -26,6 +27,7 @@ Code = Literal[
     "rule-broken",
     "solver-failed",
     "start-only",
+    "table-reading",
     "table-sampled",
     "time-limit",
 ]

@@ -1,13 +1,14 @@
 """Each recipe in examples/, run as a script, against brute force over the paper's formula."""
 
 import runpy
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import oracle
 import pytest
 
-from perishlot import example, optimize, solve_model
+from perishlot import example, optimize
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 FIELDS = example("example-1").to_dict() | {"model": "decay-profit"}
@@ -68,19 +69,21 @@ def test_recipe_matches_brute_force(name):
     assert result.constraints.active.all()
 
 
-def test_shared_van_matches_brute_force_and_scip():
-    names = run("shared_van")
+def test_shared_van_matches_brute_force():
+    plan = run("shared_van")["plan"]
     cream = FIELDS | {"market_size": 15, "price_slope": 0.1, "unit_cost": 60}
 
-    def gain(p, cream_price, share):
-        T = share * 1.2 / (demand(p) + 15 - 0.1 * cream_price)
-        return profit(p, T, 10) + oracle.objective(cream, cream_price, T, 9) + 5 / T
+    def best_for(milk_lot, cream_lot):
+        def gain(p, cream_price, share):
+            T = share * 1.2 / (demand(p) + 15 - 0.1 * cream_price)
+            return (
+                profit(p, T, milk_lot) + oracle.objective(cream, cream_price, T, cream_lot) + 5 / T
+            )
 
-    expected, point = oracle.zoomed_maximum(gain, [(1, 99), (1, 149), (0.01, 1)], count=31)
-    assert names["result"].objective == pytest.approx(expected, rel=1e-6)
-    assert names["m"].cream.price.value == pytest.approx(point[1], rel=1e-4)
-    proof = solve_model(names["m"], solver="scip_direct")
-    assert (proof.status, proof.objective) == ("optimal", pytest.approx(expected, rel=1e-6))
+        return oracle.zoomed_maximum(gain, [(1, 99), (1, 149), (0.01, 1)], count=31)[0]
+
+    expected = max(best_for(*lots) for lots in product(range(8, 12), range(7, 11)))
+    assert (plan.status, plan.objective) == ("optimal", pytest.approx(expected, rel=1e-6))
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from perishlot.cli import batch, compare, options, policies, solve, studies
+from perishlot.cli import batch, compare, options, policies, products, solve, studies
 from perishlot.cli.console import complain
 from perishlot.errors import InputError
 from perishlot.version import __version__
@@ -19,6 +19,7 @@ app = typer.Typer(
 app.command()(solve.solve)
 app.command()(solve.example)
 app.command()(batch.batch)
+app.command()(products.products)
 app.command()(compare.compare)
 app.command()(studies.sensitivity)
 app.command()(studies.reproduce)

@@ -74,9 +74,11 @@ def _log_file(path: Path | None, source: str | None) -> Iterator[TextIO | None]:
 
 
 def example(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="example-1, example-2 or dairy.")],
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="example-1, example-2, dairy or products.")
+    ],
 ) -> None:
-    """Print a bundled scenario as commented TOML, to start from."""
-    from perishlot.data.scenario_files import example_text
+    """Print a bundled scenario as commented TOML, or a table of products, to start from."""
+    from perishlot.data.scenario_files import example_text, products_text
 
-    typer.echo(example_text(name), nl=False)
+    typer.echo(products_text() if name == "products" else example_text(name), nl=False)

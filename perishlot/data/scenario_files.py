@@ -30,6 +30,11 @@ def example_text(name: str) -> str:
     return files("perishlot.data").joinpath("examples", f"{name}.toml").read_text("utf-8")
 
 
+def products_text() -> str:
+    """Three products whose figures are illustrative."""
+    return files("perishlot.data").joinpath("examples", "products.csv").read_text("utf-8")
+
+
 def example(name: str) -> Scenario:
     """A bundled scenario: "example-1", "example-2" or "dairy"."""
     return Scenario(**tomllib.loads(example_text(name)))

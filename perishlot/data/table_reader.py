@@ -23,6 +23,7 @@ from perishlot.data.table_formats import input_format
 from perishlot.data.table_writer import XLSX_CHARACTERS
 from perishlot.data.workbook import Workbook
 from perishlot.errors import InputError, WorkLimitError, quote
+from perishlot.models.base import Model
 from perishlot.models.columns import MAX_CELL, check_row_count, identify
 from perishlot.models.fields import RATES, TEXT_FIELDS
 from perishlot.models.registry import own_parameters
@@ -69,6 +70,7 @@ class ScenarioTable:
         decimal: str | None = None,
         progress: Callable[[str, int, int], object] = lambda *_: None,
         label: object = None,
+        model: Model | None = None,
         further: Sequence[str] = (),
     ) -> None:
         """`label` is what the user calls the file, and `further` names columns of numbers that a
@@ -81,7 +83,7 @@ class ScenarioTable:
             own = [*own_parameters(shared.get("model")), *further]
             self.grid = _grid(path, own, encoding)
             headers = ["" if header is None else header for header in self.grid.headers]
-            self.columns = identify(headers, shared, own)
+            self.columns = identify(headers, shared, own, model)
             self.numeric = {i: n for n, i in self.columns.positions.items() if n not in TEXT_FIELDS}
             self._survey(progress)
 

@@ -43,9 +43,14 @@ class Columns(NamedTuple):
         return {"read": read, "passed_through": self.passed_through, "defaults": self.defaults}
 
 
-def identify(headers: Sequence[Any], shared: Mapping[str, Any], own: Collection[str]) -> Columns:
+def identify(
+    headers: Sequence[Any],
+    shared: Mapping[str, Any],
+    own: Collection[str],
+    model: Model | None = None,
+) -> Columns:
     """`shared` holds the fields, by name, that are given for all rows, and `own` the names of the
-    parameters of the user's models."""
+    parameters of the user's models. `model` is given by a command that has only one."""
     check_column_count(len(headers))
     texts = [str(header).strip() for header in headers]
     read, faults = _headers_of_fields(texts, own)
@@ -68,7 +73,9 @@ def identify(headers: Sequence[Any], shared: Mapping[str, Any], own: Collection[
         if header.is_percent
     ]
     notices += _mixed_times(used)
-    if "model" in shared or not own:  # otherwise each row's model says what it needs
+    if model:
+        faults += _missing({*positions, *shared, "model"}, model, texts, faults)
+    elif "model" in shared or not own:  # otherwise each row's model says what it needs
         faults += _missing({*positions, *shared}, shared.get("model"), texts, faults)
     if faults:
         raise InputError(*faults, *notices)
@@ -78,7 +85,11 @@ def identify(headers: Sequence[Any], shared: Mapping[str, Any], own: Collection[
         {name: texts[i] for name, i in positions.items()},
         notices,
         [text for i, text in enumerate(texts) if text and i not in taken],
-        {n: x for n, x in _defaults(shared.get("model")).items() if n not in (*positions, *shared)},
+        {
+            n: x
+            for n, x in _defaults(model or shared.get("model")).items()
+            if n not in (*positions, *shared)
+        },
         [text for text, header in used.items() if not header.is_exact],
     )
 
@@ -141,6 +152,8 @@ def _missing(given: set[str], model: Any, texts: list[str], faults: list[str]) -
     for name in (name for name in required_fields(known) if name not in given):
         is_case = name == "price_slope" and "b" in texts
         if not (is_case and any(_CASE in fault for fault in faults)):
-            advice = f" The column b is ambiguous.{_CASE}" if is_case else " Use a column or --set."
+            advice = (
+                f" The column b is ambiguous.{_CASE}" if is_case else " Use a column, or an option."
+            )
             missing.append(missing_field(name) + advice)
     return missing

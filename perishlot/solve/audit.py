@@ -7,7 +7,7 @@ itself. Nothing here uses the recording.
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import pyomo.core as pyo
 from pyomo.core.expr import (
@@ -22,13 +22,13 @@ from pyomo.core.expr import (
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
 from perishlot.notices import Notice
-from perishlot.solve.core.result import Result
 from perishlot.solve.core.status import STATUS_NAMES, Status
 from perishlot.solve.core.tolerances import AUDIT, CLEAR_OF_ZERO, ROUNDING
 
 _UNDEFINED = (ArithmeticError, ValueError, TypeError)
 _NUDGE = 4 * ROUNDING  # the last digits of a price
 _ORDER_OF_SUMS = 100 * ROUNDING  # of the size: Pyomo and NumPy round differently
+Audited = TypeVar("Audited", bound=Any)  # a result, or a plan
 
 
 class Audit(NamedTuple):
@@ -38,7 +38,7 @@ class Audit(NamedTuple):
     constraints: int
     variables: int
 
-    def applied_to(self, result: Result) -> Result:
+    def applied_to(self, result: Audited) -> Audited:
         """With the audit among its checks. After a mismatch it claims no proof."""
         result = replace(result, checks=[*result.checks, self.sentence])
         if not self.mismatches:

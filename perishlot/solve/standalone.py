@@ -11,6 +11,7 @@ from perishlot.errors import InputError, quote
 from perishlot.solve.audit import audit
 from perishlot.solve.bridge.problems import instances
 from perishlot.solve.bridge.recording import record
+from perishlot.solve.bridge.tape import MANY_VARIABLES
 from perishlot.solve.core import caveats
 from perishlot.solve.core.exclusive import exclusively
 from perishlot.solve.core.options import Options
@@ -86,6 +87,12 @@ def _solved(model: BlockData, solver: Solver, options: Options) -> ModelResult:
     if found.is_conflict[0] or proof.is_conflict:
         message += f" {caveats.conflict('MAiNGO' if proof.is_conflict else solver.info.name)}"
     objective, variables, checks = None, {}, [proof.sentence()] if proof.is_worth_a_word else []
+    if tape.is_large:
+        checks.append(
+            f"With over {MANY_VARIABLES} variables, the solver starts only from their values."
+        )
+    if examination.is_saddle and status == Status.LOCALLY_OPTIMAL:
+        checks.append("The point is a saddle, so a better one lies near it. Try other starts.")
     if has_answer(status):
         values = problem.declared(found.points)[:, 0].tolist()
         variables = {v.name: value for v, value in zip(recording.variables, values, strict=True)}

@@ -2,6 +2,7 @@
 
 import numpy as np
 import oracle
+import pandas as pd
 
 from perishlot import Scenario, optimize
 
@@ -160,3 +161,21 @@ def on_the_curve(rule, grid):
         is_low = side(middle) == side(low)
         low, high = np.where(is_low, middle, low), np.where(is_low, high, middle)
     return {"demand": low[0], "period": low[1]}
+
+
+def random_products(count, seed, scale=1.0):
+    """A frame like the bundled products; `scale` multiplies the markets and the order costs."""
+    rng = np.random.default_rng(seed)
+    market, top = scale * rng.uniform(200, 1000, count), rng.uniform(12, 50, count)
+    columns = {
+        "market_size": market,
+        "price_slope": market / top,
+        "decay_slope": rng.uniform(0.002, 0.02, count),
+        "order_cost": scale * rng.uniform(80, 350, count),
+        "unit_cost": top * rng.uniform(0.3, 0.5, count),
+        "shipping_cost": rng.uniform(0.4, 0.9, count),
+        "holding_cost": rng.uniform(0.05, 0.3, count),
+        "waiting_cost": rng.uniform(0.5, 3, count),
+        "size": rng.uniform(0.5, 2, count).round(2),
+    }
+    return pd.DataFrame(columns)

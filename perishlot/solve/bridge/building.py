@@ -66,15 +66,15 @@ def build(
         except (ArithmeticError, ValueError):
             continue  # undefined there
         if _contents(other) != _contents(built.recording):
-            raise _frozen(activity)
+            raise frozen(activity)
         is_compared |= probed.compares_variables
         sets_a_start |= not np.array_equal(other.initial, built.recording.initial, equal_nan=True)
     if is_compared and not (sets_a_start or also_at):  # a case so narrow that no probe fell in it
-        raise _frozen(activity)
+        raise frozen(activity)
     return model, built
 
 
-def _frozen(activity: Activity) -> InputError:
+def frozen(activity: Activity) -> InputError:
     return InputError(
         f"A formula reads {', '.join(sorted(activity.variables_read)[:5])} as a number (as "
         f"pyo.value does), which freezes it at its starting value. {_SYMBOLS}"
@@ -82,7 +82,7 @@ def _frozen(activity: Activity) -> InputError:
 
 
 @contextmanager
-def _watched(activity: Activity) -> Iterator[None]:
+def watched(activity: Activity) -> Iterator[None]:
     """Pyomo's own complaint about `if`, `max` or `math.exp` on a variable names no mend."""
     try:
         with watching(activity):
@@ -102,11 +102,11 @@ def _build_once(
     with LoggingIntercept(io.StringIO(), "pyomo"):
         model, original = pyomo_model.declare(scenario, q_bar), None
         activity.model = model
-        with _watched(activity):
+        with watched(activity):
             pyomo_model.add_formulas(model, scenario)
         if extend:
             original, before = record(model), lost_edits.Snapshot.of(model)
-            with _watched(activity):
+            with watched(activity):
                 returned = extend(model)
             lot = model.component("q_bar")
             is_kept = isinstance(lot, pyo.Param) and "q_bar" not in activity.parameters_set
@@ -126,7 +126,7 @@ def _build_once(
         raise InputError(f"extend must keep the variables {' and '.join(needed)} in the model.")
     return model, Built(
         recording._replace(variables=[]),  # without its components the model can be freed
-        original is None or _objective_of(recording) == _objective_of(original),
+        original is None or objective_of(recording) == objective_of(original),
         frozenset(activity.parameters_read),
         bool(activity.variables_read),
         frozenset(activity.parameters_set),
@@ -204,7 +204,7 @@ def _contents(recording: Recording) -> object:
     return recording.tape._replace(steps=()), steps, recording.numbers
 
 
-def _objective_of(recording: Recording) -> object:
+def objective_of(recording: Recording) -> object:
     """The objective is recorded first, so the head of the tape identifies it."""
     tape = recording.tape
     steps = tape.steps[: tape.objective + 1]

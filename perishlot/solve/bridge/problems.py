@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,6 +67,8 @@ class Problems:
         return [getattr(self, field.name) for field in fields(self)[1:]]
 
     def take(self, index: Any) -> "Problems":
+        if len(self) == 1 and np.ndim(index) == 1 and np.array_equal(index, [0]):
+            return self
         return Problems(self.tape, *(array[:, index] for array in self._arrays()))
 
     @staticmethod
@@ -100,10 +103,26 @@ class Problems:
             np.maximum(x, NO_DEMAND) if role == "demand" else x
             for x, role in zip(point, roles, strict=True)
         ]
+        if self.tape.is_large and np.shape(point) == self.initial.shape and len(self) == 1:
+            # NumPy's scalars are several times quicker and smaller than arrays of one number.
+            return self.tape.replay(np.ravel(point), self.numbers[:, 0], _OPERATIONS | operations)
         return self.tape.replay(point, self.numbers, _OPERATIONS | operations)
 
     @np.errstate(all="ignore")
     def assess(self, point: Sequence[Array] | Array, *, with_size: bool = True) -> Assessment:
+        if not self.tape.is_large:
+            return self._assessed(point, with_size)
+        # Several steps look at the same point in turn, and a replay of a large model is slow.
+        key = np.asarray(point).tobytes()
+        if key not in self._assessments:
+            self._assessments[key] = self._assessed(point, with_size=True)
+        return self._assessments[key]
+
+    @cached_property
+    def _assessments(self) -> dict[bytes, Assessment]:
+        return {}
+
+    def _assessed(self, point: Sequence[Array] | Array, with_size: bool) -> Assessment:
         tape, values = self.tape, self.replay(point)
         shape = np.broadcast_shapes((len(self),), *(np.shape(x) for x in point))
         sizes = tape.sizes(values) if with_size or tape.constraints else values
@@ -172,12 +191,19 @@ def instances(
     for name, position in tape.parameters:
         numbers[position] = (parameters or {}).get(name, numbers[position])
     initial = np.repeat(np.array(recording.initial).reshape(-1, 1), count, axis=1)
-    values = tape.replay(initial, numbers, _OPERATIONS)
+    values = _with_numbers(tape, initial, numbers)
     lower = _stacked(values, [variable.lower for variable in tape.variables], count)
     upper = _stacked(values, [variable.upper for variable in tape.variables], count)
     for i, variable in enumerate(tape.variables):
         lower[i], upper[i] = (bounds or {}).get(variable.name, (lower[i], upper[i]))
     return problems_on(tape, numbers, initial, (lower, upper))
+
+
+def _with_numbers(tape: Tape, initial: Array, numbers: Array) -> list[Any]:
+    """Every step, of which the bounds are wanted."""
+    if numbers.shape[-1] == 1:
+        return tape.replay(initial[:, 0], numbers[:, 0], _OPERATIONS)
+    return tape.replay(initial, numbers, _OPERATIONS)
 
 
 def _stacked(values: list[Any], steps: list[int], count: int) -> Array:
@@ -190,7 +216,7 @@ def problems_on(
 ) -> Problems:
     """`initial` and `bounds` are for the variables as declared. All three arrays are taken over."""
     (lower, upper), count = bounds, numbers.shape[-1]
-    values = tape.replay(initial, numbers, _OPERATIONS)
+    values = _with_numbers(tape, initial, numbers)
     whole = tape.integers
     lower[whole], upper[whole] = np.ceil(lower[whole]), np.floor(upper[whole])
     problems = Problems(

@@ -129,6 +129,16 @@ class _Recorder(expr.StreamBasedExpressionVisitor):
         for name in getattr(model, DECISION_NAMES, ()):
             if isinstance(model.component(name), pyo.Var):
                 self._variable(model.component(name), "decision")
+        for block in model.block_data_objects(active=True):
+            # A product whose period is another block's.
+            has_price = isinstance(block.component("price"), pyo.ScalarVar)
+            if (
+                has_price
+                and block is not model
+                and not is_product(block)
+                and has_linear_demand(block)
+            ):
+                self._price_by_demand(block)
         policies = tuple(self._policy(block) for block in products)
         gain = self._walk(objective.expr, objective.name)
         constraints = tuple(
@@ -157,16 +167,19 @@ class _Recorder(expr.StreamBasedExpressionVisitor):
     def _policy(self, block: pyo.Block) -> PolicyVariables:
         first = len(self.variables)
         if has_linear_demand(block):
-            a, slope = (self._walk(p, p.name) for p in (block.market_size, block.price_slope))
-            line = (self.steps[a].detail, self.steps[slope].detail)
-            demand = self.step_of[id(block.demand)] = self._variable(block.price, "demand", line)
-            self.step_of[id(block.price)] = self._add("price", (a, demand, slope))
+            self._price_by_demand(block)
         else:
             self._variable(block.price, "price")
             if isinstance(block.component("demand"), pyo.Expression):
                 self.step_of[id(block.demand)] = self._walk(block.demand.expr, "demand")
         self._variable(block.period, "period")
         return PolicyVariables(first, first + 1)
+
+    def _price_by_demand(self, block: pyo.Block) -> None:
+        a, slope = (self._walk(p, p.name) for p in (block.market_size, block.price_slope))
+        line = (self.steps[a].detail, self.steps[slope].detail)
+        demand = self.step_of[id(block.demand)] = self._variable(block.price, "demand", line)
+        self.step_of[id(block.price)] = self._add("price", (a, demand, slope))
 
     def _variable(self, variable: Any, role: str, line: tuple[int, int] | None = None) -> int:
         self.step_of[id(variable)] = self._add("variable", detail=len(self.variables))

@@ -47,8 +47,11 @@ def scales_at(problems: Problems, point: Array) -> Scales:
         return np.where((size > 1 / _USABLE) & (size < _USABLE), size, 1.0)
 
     # What cancels inside a term, as in (e^x − 1 − x)/x², must not loosen the solver's tolerance.
-    objective = np.clip(_HEADROOM * problems.term_sum(point), at.size / _HEADROOM**2, at.size)
-    return Scales(variables, usable(objective), usable(_reach(problems, point, variables, at)))
+    objective = at.size
+    if not problems.tape.is_large:
+        objective = np.clip(_HEADROOM * problems.term_sum(point), at.size / _HEADROOM**2, at.size)
+    reach = at.body_sizes if problems.tape.is_large else _reach(problems, point, variables, at)
+    return Scales(variables, usable(objective), usable(reach))
 
 
 @np.errstate(all="ignore")

@@ -23,6 +23,7 @@ FUNCTIONS = {  # Pyomo's name: NumPy's
     **{f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
 }
 POSITIVE_ROLES = ("demand", "price", "period")
+MANY_VARIABLES = 40
 KINKS = ("abs", "min", "max")
 SWITCHES = (*KINKS, "less", "at_most", "equal", "both", "if", "ceil", "floor")
 ARITHMETIC: Operations = {
@@ -133,6 +134,11 @@ class Tape(NamedTuple):
         return any(step.operation == "opaque" for step in self.steps)
 
     @property
+    def is_large(self) -> bool:
+        """Then nothing is done a variable at a time, since each replay visits them all."""
+        return len(self.variables) > MANY_VARIABLES
+
+    @property
     def number_count(self) -> int:
         return sum(step.operation == "number" for step in self.steps)
 
@@ -233,7 +239,7 @@ class Tape(NamedTuple):
 
         def factor(i: int) -> tuple[Any, Any]:
             """An operand's value, kept clear of 0, and its size."""
-            value = np.abs(values[i] * 1.0)
+            value = abs(values[i] * 1.0)
             return (
                 (value, value)
                 if is_exact[i]
@@ -252,18 +258,18 @@ class Tape(NamedTuple):
                 (a, size_a), (b, size_b) = map(factor, operands)
                 size = np.maximum(a * size_b, b * size_a)
             elif operation == "divide":
-                size = factor(operands[0])[1] / np.abs(values[operands[1]])
+                size = factor(operands[0])[1] / abs(values[operands[1]])
             elif operation == "power":
                 (base, size_base), exponent = factor(operands[0]), values[operands[1]]
-                size = np.where(exponent >= 1, base ** (exponent - 1) * size_base, np.abs(value))
+                size = np.where(exponent >= 1, base ** (exponent - 1) * size_base, abs(value))
             elif operation in ("log", "log10", "sin", "cos") or (
                 variable and variable.role == "other"
             ):
-                size = np.maximum(np.abs(value), 1.0)  # these pass through 0 in ordinary use
+                size = np.maximum(abs(value), 1.0)  # these pass through 0 in ordinary use
             elif variable and variable.role == "decision":
-                size = np.maximum(np.abs(value), CLEAR_OF_ZERO)
+                size = np.maximum(abs(value), CLEAR_OF_ZERO)
             else:
-                size = np.abs(value)
+                size = abs(value)
             sizes.append(size)
             is_exact.append(variable.integer if variable else all(is_exact[i] for i in operands))
         return sizes

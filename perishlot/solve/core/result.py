@@ -142,6 +142,6 @@ def plain(value: Any) -> Any:
         return str(value)
     if isinstance(value, np.generic):
         value = value.item()
-    if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
+    if value is pd.NA or value is pd.NaT or (isinstance(value, float) and not math.isfinite(value)):
         return None
-    return value
+    return value if value is None or isinstance(value, int | float) else str(value)

@@ -27,6 +27,10 @@ def descended(copies: Problems, first_points: Array, solver: Solver) -> Descent:
     found = solver.descend(copies, first_points)
     pending, began = np.arange(len(copies)), first_points
     for _ in range(_RESCALINGS):
+        if copies.tape.is_large and (found.stops == Stop.CONVERGED).all() and not solver.is_global:
+            sizes = copies.assess(found.points).size / copies.assess(first_points).size
+            if (sizes > 1 / _MISJUDGED**2).all():
+                break
         subset, ended = copies.take(pending), found.points[:, pending]
         misjudged = scales_at(subset, began).differ(scales_at(subset, ended), _MISJUDGED)
         pending = pending[misjudged & (found.stops[pending] != Stop.DIVERGED)]

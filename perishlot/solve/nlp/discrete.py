@@ -13,7 +13,7 @@ from perishlot.models.values import Array
 from perishlot.solve.bridge.pieces import Pieces, pieces_of
 from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.core.status import Status, Stop, has_answer
-from perishlot.solve.core.tolerances import ACTIVE, MEETS_BOUND
+from perishlot.solve.core.tolerances import ACTIVE, MEETS_BOUND, WHOLE
 from perishlot.solve.nlp import edges
 from perishlot.solve.nlp.descent import checked, descended
 from perishlot.solve.nlp.interface import Solver
@@ -32,17 +32,22 @@ def search(problems: Problems, owner: Array, starts: Array, solver: Solver) -> S
     iterations = np.zeros(len(problems), dtype=int)
     if counts := [*problems.tape.integers, *(c.position for c in pieces.choices if c.is_count)]:
         relaxed = descended(pieces.take(owner).held_at(starts, counts), starts, solver)
-        relaxed.points[counts] = relaxed.points[counts].round()
+        whole, downwards = relaxed.points.copy(), relaxed.points.copy()
+        whole[counts] = whole[counts].round()
+        downwards[counts] = np.floor(downwards[counts] + WHOLE)
         np.add.at(iterations, owner, relaxed.iterations)
         # A grid's start knows on which side of a step it lies, and a lone one was chosen with care.
         kept = len(owner) if pieces.choices or len(owner) == len(problems) else 0
-        owner, starts = np.r_[owner, owner[:kept]], np.c_[relaxed.points, starts[:, :kept]]
+        # A large model gets no moves that could mend a capacity, so it is also rounded down.
+        lowered = len(owner) if problems.tape.is_large else 0
+        starts = np.c_[whole, starts[:, :kept], downwards[:, :lowered]]
+        owner = np.r_[owner, owner[:kept], owner[:lowered]]
         owner, starts = _distinct(owner, starts)
     best = _on_pieces(problems, pieces, owner, starts, solver)
     best = best._replace(iterations=best.iterations + iterations)
 
     moving = np.flatnonzero(best.status != Status.UNBOUNDED)
-    for _ in range(_MOVES):
+    for _ in range(0 if problems.tape.is_large else _MOVES):
         owner, starts = _neighbours(pieces.take(moving), best.take(moving))
         if not len(owner) or solver.settings.deadline.has_passed:
             break

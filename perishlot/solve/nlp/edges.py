@@ -16,7 +16,7 @@ _STRIDES_BEYOND = 4  # so far past the search that the gain is as good as its li
 @np.errstate(all="ignore")
 def snapped(copies: Problems, points: Array, tolerance: float) -> Array:
     """An interior-point method stops just short of a bound. Step onto it if that is no worse."""
-    for i, variable in enumerate(copies.tape.variables):
+    for i, variable in enumerate(() if copies.tape.is_large else copies.tape.variables):
         for bound in (copies.lower[i], copies.upper[i]):
             yardstick = copies.upper[i] if variable.role == "demand" else abs(points[i])
             yardstick = np.maximum(yardstick, 0.0 if variable.is_positive else 1.0)
@@ -36,6 +36,11 @@ def followed_outwards(copies: Problems, points: Array, tolerance: float) -> tupl
     """Where a price or period has no bound, see whether the gain keeps rising that way."""
     runs_away = np.zeros(len(copies), dtype=bool)
     low, high = copies.search_box()
+    if copies.tape.is_large:
+        is_pressed = ((low != copies.lower) & (points < 10 * low)) | (
+            (high != copies.upper) & (points > high / 10)
+        )
+        return points, is_pressed.any(axis=0)
     sides = ((low, copies.lower, 1 / _STRIDE), (high, copies.upper, _STRIDE))
     for i in np.flatnonzero(copies.has_role("price", "period")):
         for edge, bound, outwards in sides:
@@ -91,7 +96,7 @@ def rounded(copies: Problems, points: Array, tolerance: float) -> Array:
 
     Not under linear demand, where Pyomo's a − B·p may round to the other side.
     """
-    if not copies.tape.switches or copies.has_role("demand").any():
+    if not copies.tape.switches or copies.tape.is_large or copies.has_role("demand").any():
         return points
     for i in range(len(points)):
         trial = points.copy()

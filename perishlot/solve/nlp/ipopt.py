@@ -23,7 +23,7 @@ from perishlot.solve.core.status import Stop
 from perishlot.solve.core.tolerances import FEASIBLE
 from perishlot.solve.nlp.interface import Descent
 
-QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
 ESSENTIAL = {
     "sb": "yes",
     "print_level": 0,
@@ -66,6 +66,7 @@ class Ipopt:
 
     def __init__(self, settings: SolverSettings) -> None:
         self.settings = settings
+        self._large: tuple[Tape, casadi.Function] | None = None
         self._options = tuple(_checked(*option) for option in settings.options.items())
         if settings.log is not None:
             self._options = (("print_level", 5), *self._options)
@@ -105,7 +106,15 @@ class Ipopt:
         return found
 
     def _call(self, problems: Problems, starts: Array) -> tuple[Array, str, int]:
-        solver = _side_by_side(problems.tape, len(problems), self._options)
+        if len(problems.tape.steps) > _STEPS_A_CALL:  # too large to keep once this solver is gone
+            if self._large is None or self._large[0] is not problems.tape:
+                self._large = (
+                    problems.tape,
+                    _solver(_one_copy.__wrapped__(problems.tape), 1, self._options),
+                )
+            solver = self._large[1]
+        else:
+            solver = _side_by_side(problems.tape, len(problems), self._options)
         if not self._options:
             return _call(solver, problems, starts)
         with redirect_stdout(self.settings.log or io.StringIO()):  # where CasADi sends it
@@ -192,7 +201,12 @@ def _one_copy(tape: Tape) -> casadi.Function:
 
 @lru_cache(maxsize=24)
 def _side_by_side(tape: Tape, width: int, given: tuple[tuple[str, Any], ...]) -> casadi.Function:
-    copy = _one_copy(tape)
+    return _solver(_one_copy(tape), width, given)
+
+
+def _solver(
+    copy: casadi.Function, width: int, given: tuple[tuple[str, Any], ...]
+) -> casadi.Function:
     x, p = (casadi.SX.sym(name, copy.size1_in(i), width) for i, name in enumerate("xp"))
     loss, bodies = copy.map(width)(x, p)
     nlp = {"x": casadi.vec(x), "p": casadi.vec(p), "f": casadi.sum2(loss), "g": casadi.vec(bodies)}

@@ -19,6 +19,7 @@ from perishlot.solve.bridge.tape import Tape
 from perishlot.solve.core import hessian
 from perishlot.solve.core.tolerances import ACTIVE, FLAT, NO_SLACK, SADDLE
 
+_DENSE = 600  # variables, up to which dense matrices are formed and the Hessian is tested
 _TINY = 1e-300  # stands for a length of 0 in a divisor
 
 
@@ -50,6 +51,8 @@ def examine(problems: Problems, points: Array) -> list[Examination]:
 def saddles(problems: Problems, points: Array) -> Array:
     """Without constraints, a concave gain rules one out for all the problems at once."""
     tape, is_suspect = problems.tape, np.ones(len(problems), dtype=bool)
+    if tape.is_large:  # `examine` will show one, and is too slow to be run twice
+        return ~is_suspect
     if not (tape.constraints or tape.switches) and (derivatives := _derivatives(tape)):
         size, scale = len(points), scales_at(problems, points).variables.T
         stack = derivatives.map(len(problems))(points + OFF_ZERO, problems.numbers, 0)[2].full()
@@ -80,7 +83,15 @@ def _examined(problems: Problems, points: Array) -> list[Examination]:
     for i in range(len(problems)):
         active = at_lower[:, i] | at_upper[:, i]
         prices, examination = np.full(len(active), np.nan), Examination([])
-        if derivatives := _derivatives(tape):
+        if len(points) > _DENSE and not tape.is_opaque:
+            normals = active & varies
+            prices = np.where(
+                varies,
+                tape.sign
+                * _sparse_multipliers(problems.take([i]), points[:, i], free[:, i], normals),
+                np.nan,
+            )
+        elif derivatives := _derivatives(tape):
             local = _Local(
                 derivatives, points[:, i], problems.numbers[:, i], scales.variables[:, i]
             )
@@ -156,6 +167,27 @@ class _Local:
         return bool(
             hessian.paper_test(self.plain[np.ix_(policy, policy)][None], price, period, 1)[0]
         )
+
+
+def _sparse_multipliers(problem: Problems, point: Array, free: Array, active: Array) -> Array:
+    """By least squares on the KKT conditions."""
+    from scipy.sparse.linalg import lsmr
+
+    tape, prices, x = problem.tape, np.zeros(len(active)), symbols("x", len(point))
+    values = tape.replay(x, problem.numbers[:, 0].tolist(), CASADI)
+    rows = column(
+        [
+            tape.sign * values[tape.objective],
+            *(values[tape.constraints[k].body] for k in np.flatnonzero(active)),
+        ]
+    )
+    jacobian = casadi.Function("jacobian", [column(x)], [casadi.jacobian(rows, column(x))])
+    matrix = jacobian(point + OFF_ZERO).sparse().tocsr()[:, free]
+    if active.any() and free.any():
+        prices[active] = lsmr(
+            matrix[1:].T, matrix[:1].toarray().ravel(), atol=0, btol=0, maxiter=10 * len(point)
+        )[0]
+    return prices
 
 
 def _null_space(normals: Array) -> Array:

@@ -10,7 +10,6 @@ from perishlot.models.values import Array
 from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.core.tolerances import FEASIBLE, ROUNDING
 
-MOST_VARIABLES = 30
 _SAMPLE, _KEPT = 192, 4
 _NEAR, _FAR = 2.0, 7.0  # the spreads of the sample's two halves: about one decade, and three
 _STEPS = (4, 4, 2, 2, 1, 1, 0.5, 0.5, 0.25, 0.12, 0.06)

@@ -26,6 +26,8 @@ _SPREAD = np.array([(0.5, 1.0), (0.15, 0.2), (0.85, 5.0), (0.15, 5.0), (0.85, 0.
 
 def choose(problems: Problems) -> tuple[Array, Array]:
     """The instance that owns each start, and the starts: every instance's best comes first."""
+    if problems.tape.is_large:  # the model's own start, as a direct call of the solver has
+        return np.arange(len(problems)), problems.initial.copy()
     owners, starts, ranks = [], [], []
     size = _BLOCK if problems.tape.policies else 4 * _BLOCK  # a sample is smaller than a grid
     for first in range(0, len(problems), size):
@@ -53,7 +55,7 @@ def _candidates(problems: Problems) -> list[Array]:
         best = peaks[0]
         points += peaks
     others = [i for i, variable in enumerate(tape.variables) if not variable.is_positive]
-    if not tape.policies and 0 < len(others) <= sampling.MOST_VARIABLES:
+    if not tape.policies and others:
         points = sampling.best_points(problems, best, others)
         if problems.has_role("decision").all() and not tape.constraints:
             return points

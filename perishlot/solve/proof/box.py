@@ -123,6 +123,19 @@ def points_beyond(box: Box, point: Array) -> Array:
     return np.hstack(points)
 
 
+def counting_on(problem: Problems, box: Box, point: Array) -> list[int]:
+    """The whole variables that are past counting on an open side, and still gain that way."""
+    found = []
+    for i in problem.tape.integers:
+        is_open = (box.is_upper_chosen if point[i, 0] > 0 else box.is_lower_chosen)[i, 0]
+        if is_open and abs(point[i, 0]) > _LARGEST_WHOLE:
+            farther = point.copy()
+            farther[i] *= 2
+            is_feasible = problem.assess(farther).violation[0] <= EXACTLY_FEASIBLE
+            found += [int(i)] * bool(is_feasible and problem.improvement(point, farther)[0] > 0)
+    return found
+
+
 def chosen_ends(problem: Problems, box: Box) -> Iterator[str]:
     """In words, such as "period <= 2e+05"."""
     for i, variable in enumerate(problem.tape.variables):

@@ -136,6 +136,9 @@ def _in_boxes(problem: Problems, lower: Array, upper: Array, proof: Proof, solve
                 break
         proof = _probed(problem, region, proof, solver)
         at_ends = region.chosen_ends_at(proof.best.points)
+        if far := box.counting_on(problem, region, proof.best.points):
+            name = problem.tape.variables[far[0]].name
+            return replace(_with_status(proof, Status.UNBOUNDED), runaway=name)
         if not (at_ends and proof.best.gain[0] > before.gain[0] + proof.tolerance):
             return proof
         if proof.status == Status.UNBOUNDED:

@@ -1,0 +1,1 @@
+"""Many products that share a van and a store. docs/products.md has the mathematics."""

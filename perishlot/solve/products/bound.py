@@ -1,0 +1,210 @@
+"""A bound on every plan, from prices on the van and the store.
+
+At prices μ and ν the products come apart, and their best profits add up to a bound D(T) on all
+plans with that period. That sum is a maximum of functions linear in T, μ·T and ν, so it lies below
+its chord: the two ends of an interval of periods, each at its own prices, bound all of it.
+
+1. Take the interval with the highest bound.
+2. Choose its prices by Kelley's cutting planes. Every choice of lots and demands seen so far gives
+   one, for all periods alike, so they also show how low the bound could get.
+3. Bound the interval at those prices; or halve it, if its width is what keeps the bound up.
+4. Stop when the highest bound is as low as any prices could make it.
+"""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import milp
+
+from perishlot.models.values import Array
+from perishlot.solve.core.options import Progress
+from perishlot.solve.core.tolerances import CANCELLED, PROVED
+from perishlot.solve.products.assortment import Assortment, Choice
+
+_CLOSE_ENOUGH = PROVED / 4  # leaves the rest to the rounding of the lots
+_MOST_STEPS = 200
+_GROWTH = 4  # the factor at which an interval without an end is split
+FARTHEST = 1e7  # times the typical period: an interval still open there has no optimum
+_HIGHEST_PRICE = 1e3  # times the one at which nothing sells, or no stock is held
+
+
+class Prices(NamedTuple):
+    """A period, and what a unit of the van's load and of the store's room cost."""
+
+    period: float
+    van: float
+    store: float
+
+
+class Bound(NamedTuple):
+    """The bound, where it is reached, and the choices that were seen, the most promising first."""
+
+    value: float
+    prices: Prices
+    choices: list[Choice]
+    planes: "_Planes"
+    intervals: list[tuple[float, float, float]]  # a heap of minus the bound, and the two ends
+
+
+class _Planes:
+    """The choices seen so far. Each one's total is linear in T, μ·T and ν."""
+
+    def __init__(self, products: Assortment) -> None:
+        self.products = products
+        self.seen: list[Choice] = []
+        self._totals: list[list[float]] = []  # profit at T = 0, waiting, load and room
+        self._charges = np.empty((0, 3))
+        self._capacities = np.nan_to_num([products.van, products.store], posinf=0.0)
+        self._last = np.zeros(2)
+        self._lowest: dict[float, tuple[int, Prices]] = {}
+        values, size = products.values, np.where(products.values.size, products.values.size, np.inf)
+        turnover = (values.order_cost + values.max_price) * values.market_size
+        self._highest = _HIGHEST_PRICE * np.array([values.max_price / size, turnover / size]).max(1)
+        self._highest *= np.isfinite([products.van, products.store])
+
+    def inherit(self, wider: "_Planes") -> None:
+        """A choice that was the best among more is still the best, if it is still allowed."""
+        kept = [i for i, choice in enumerate(wider.seen) if self.products.allows(choice)]
+        self.seen, self._totals = [wider.seen[i] for i in kept], [wider._totals[i] for i in kept]
+        self._charges, self._last = wider._charges[kept], wider._last
+
+    def best_at(self, prices: Prices) -> float:
+        """D(T) without its −F_D/T."""
+        products, charges = (
+            self.products,
+            np.array([prices.period, prices.period * prices.van, prices.store]),
+        )
+        # No lot grows as a charge rises (Topkis), so earlier choices narrow the search.
+        first, last = products.first_lot, products.last_lot
+        for i in np.flatnonzero((self._charges <= charges).all(axis=1))[-8:]:
+            last = np.minimum(last, self.seen[i].q_bar)
+        for i in np.flatnonzero((self._charges >= charges).all(axis=1))[-8:]:
+            first = np.maximum(first, self.seen[i].q_bar)
+        choice = products.best_choice(
+            products.charged(*prices), np.minimum(first, last), np.maximum(first, last)
+        )
+        waiting = (products.values.waiting_cost * choice.demand * choice.is_kept).sum() / 2
+        free = products.profits(choice, products.charged(0, 0, 0)).sum()
+        self._totals.append(
+            [free, waiting, products.loads(choice, 1).sum(), products.rooms(choice).sum()]
+        )
+        self.seen.append(choice)
+        self._charges = np.vstack([self._charges, charges])
+        base, slopes = self._lines(prices.period)
+        return float(base[-1] + slopes[-1] @ prices[1:])
+
+    def _lines(self, period: float) -> tuple[Array, Array]:
+        free, waiting, load, room = np.array(self._totals).T
+        return free - period * waiting, self._capacities - np.c_[period * load, room]
+
+    def values_at(self, prices: Prices) -> Array:
+        base, slopes = self._lines(prices.period)
+        return base + slopes @ prices[1:]
+
+    def lowest(self, period: float, unit: float) -> Prices:
+        """The prices under which the planes are lowest at this period."""
+        if (known := self._lowest.get(period)) and known[0] == len(self.seen):
+            return known[1]
+        base, slopes = self._lines(period)
+        highest = self._highest / [period, 1]
+        if highest.any():
+            # In units in which the solver's own tolerance is far below ours.
+            heights, scale = base + slopes @ self._last, unit * CANCELLED
+            reach = scale / np.where(self._capacities > 0, self._capacities, 1)
+            rows = np.c_[slopes * reach / scale, -np.ones(len(base))]
+            found = milp(
+                [0, 0, 1],
+                constraints=(rows, -np.inf, (heights.max() - heights) / scale),
+                bounds=(
+                    [*(-self._last / reach), -np.inf],
+                    [*(np.maximum(highest - self._last, 0) / reach), np.inf],
+                ),
+            )
+            if found.success:
+                self._last = np.maximum(self._last + found.x[:2] * reach, 0.0)
+        self._lowest[period] = len(self.seen), Prices(period, *self._last.tolist())
+        return self._lowest[period][1]
+
+
+def typical_period(products: Assortment) -> float:
+    """The economic period if every product sold half of its market, or that which fills the van."""
+    half, values = products.values.max_demand / 2, products.values
+    with np.errstate(all="ignore"):
+        economic = np.sqrt(2 * products.dispatch_cost / (values.waiting_cost * half).sum())
+        period = np.fmin(economic, products.van / (values.size * half).sum())
+    return float(
+        np.clip(period if 0 < period < np.inf else 1.0, products.shortest, products.longest)
+    )
+
+
+def bound(
+    products: Assortment, progress: Progress, wider: Bound | None = None, target: float = np.nan
+) -> Bound:
+    """With the bound of a `wider` assortment, it stops once it is clear if `target` is passed."""
+    planes, typical, cost = _Planes(products), typical_period(products), products.dispatch_cost
+    if wider:
+        planes.inherit(wider.planes)
+    start = wider.prices if wider else Prices(typical, 0, 0)
+    unit = abs(planes.best_at(start)) + cost / typical or 1.0
+    turnover = (products.values.max_price * products.values.max_demand).sum() / 4
+    intervals = [*wider.intervals] if wider else [(-np.inf, products.shortest, products.longest)]
+    for step in range(_MOST_STEPS):
+        progress("prices and periods tried", len(planes.seen), 0)
+        negated, low, high = heapq.heappop(intervals)
+        middle = _middle(low, high, typical)
+        best = planes.lowest(middle, unit)
+        floor = planes.values_at(best).max() - cost / middle
+        unit = max(abs(floor), CANCELLED * min(turnover, unit)) or 1.0
+        is_final = -negated - floor <= _CLOSE_ENOUGH * unit or low > FARTHEST * typical
+        is_clear = -negated <= target or floor - target > -negated - floor
+        if is_final or is_clear or step == _MOST_STEPS - 1:
+            break
+        ends = _priced_ends(planes, low, high, unit)
+        hoped = _under_the_chord(products, ends, [planes.values_at(e).max() for e in ends], high)
+        is_width_at_fault = low < high and hoped - floor > (-negated - hoped) / 2
+        if is_width_at_fault and (not intervals or hoped >= -intervals[0][0]):
+            heapq.heappush(intervals, (negated, low, middle))
+            heapq.heappush(intervals, (negated, middle, high))
+            continue
+        value = _under_the_chord(products, ends, [planes.best_at(end) for end in ends], high)
+        if -negated - value <= _CLOSE_ENOUGH * unit / 100 and low < high:  # new prices gave nothing
+            planes.best_at(best)
+            heapq.heappush(intervals, (negated, middle, high))
+            high = middle
+        heapq.heappush(intervals, (max(negated, -value), low, high))
+    planes.best_at(best)
+    order = np.argsort(-planes.values_at(best), kind="stable")
+    heapq.heappush(intervals, (negated, low, high))
+    return Bound(-negated, best, [planes.seen[i] for i in order], planes, intervals)
+
+
+def _priced_ends(planes: _Planes, low: float, high: float, unit: float) -> list[Prices]:
+    if low == 0:  # any price of the van is nothing there, so the other end's must serve
+        other = planes.lowest(high, unit) if high < np.inf else Prices(0, 0, 0)
+        return [other._replace(period=0.0), other][: 1 + (high < np.inf)]
+    return [planes.lowest(end, unit) for end in sorted({low, high} - {np.inf})]
+
+
+def _middle(low: float, high: float, typical: float) -> float:
+    if low < typical < high:
+        return typical
+    if high == np.inf:
+        return low * _GROWTH
+    return float(np.sqrt(low * high)) if low else high / _GROWTH
+
+
+def _under_the_chord(
+    products: Assortment, ends: list[Prices], heights: list[float], high: float
+) -> float:
+    """The most that D reaches between the ends, where μ·T and ν move in a straight line."""
+    if len(ends) == 1:  # past it, the profit gains at most the dispatch cost
+        return heights[0] - products.dispatch_cost / high
+    (low, left, _), (_, right, _) = ends
+    # On that line μ·V is linear in 1/T, so it joins the dispatch cost outside the chord.
+    van_share = (left - right) * products.van * low * high / (high - low) if left != right else 0.0
+    first, last = heights[0] - (van_share / low if low else 0.0), heights[1] - van_share / high
+    slope, cost = (last - first) / (high - low), products.dispatch_cost - van_share
+    peak = np.clip(np.sqrt(cost / -slope), low, high) if slope < 0 < cost else high
+    periods = [peak, low] if low or not cost else [peak]
+    return float(max(first + slope * (T - low) - (cost / T if cost else 0.0) for T in periods))

@@ -1,0 +1,74 @@
+"""Branch and bound on the lots, for the gap that prices leave on a few products.
+
+With its lot held, a product's profit is concave in its demand, so prices leave no gap. A gap thus
+comes from a product that jumps between two lots, or in and out, at the best prices: split it there.
+"""
+
+import heapq
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from perishlot.solve.core.options import Progress, no_progress
+from perishlot.solve.products.assortment import Assortment
+from perishlot.solve.products.bound import Bound, bound
+from perishlot.solve.products.decomposition import best_draft, tolerance
+from perishlot.solve.products.rounding import Draft, can_carry
+
+MAX_PRODUCTS = 12
+_MOST_NODES = 80
+
+
+def closed(
+    products: Assortment, root: Bound, best: Draft | None, progress: Progress
+) -> tuple[Draft | None, float, int]:
+    """The best plan, the bound that is left, and the number of nodes."""
+    idle = 0.0 if products.may_drop else -np.inf  # what carrying nothing earns
+
+    def target() -> float:
+        return max(idle, best.total + tolerance(products, best)) if best else idle
+
+    nodes, order, unsplit = 0, count(), idle
+    pending = [(-root.value, next(order), products, root)]
+    while pending and -pending[0][0] > target() and nodes < _MOST_NODES:
+        *_, parent, wider = heapq.heappop(pending)
+        parts = list(_halves(parent, wider))
+        unsplit = unsplit if parts else max(unsplit, wider.value)
+        for part in parts:
+            nodes += 1
+            progress("branching on the lots", nodes, _MOST_NODES)
+            if (part.to_stay == np.inf).all() or not can_carry(part, part.to_stay < 0):
+                continue
+            found = bound(part, no_progress, wider, target())
+            draft = best_draft(part, found, tries=1) if found.value > target() else None
+            best = draft if draft and (not best or draft.total > best.total) else best
+            heapq.heappush(pending, (-found.value, next(order), part, found))
+    if best:  # a node's price of the store holds only for its own few lots
+        best = best._replace(prices=best.prices._replace(store=root.prices.store))
+    return best, max(unsplit, -pending[0][0] if pending else -np.inf), nodes
+
+
+def _halves(products: Assortment, found: Bound) -> Iterator[Assortment]:
+    """Split where the best choice differs from the next, or else the widest range of lots."""
+    first = found.choices[0]
+    can_split = (products.first_lot < products.last_lot) & (products.to_stay < np.inf)
+    if not (can_split | (products.to_stay == 0)).any():
+        return
+    # Prices settle between a choice that overfills the store and one that does not.
+    is_over = [products.rooms(choice).sum() > products.store for choice in found.choices]
+    across = [c for c, over in zip(found.choices, is_over, strict=True) if over != is_over[0]]
+    second = (across or found.choices[1:] or [first])[0]
+    flips = (first.is_kept != second.is_kept) & (products.to_stay == 0)
+    if flips.any() or not can_split.any():
+        is_split = np.arange(len(products)) == np.argmax(flips + (products.to_stay == 0) * 0.5)
+        for to_stay in (-np.inf, np.inf):
+            yield replace(products, to_stay=np.where(is_split, to_stay, products.to_stay))
+        return
+    jumps = abs(products.rooms(first) - products.rooms(second))
+    i = np.argmax(np.where(can_split, jumps, -1))
+    cut = min((first.q_bar[i] + second.q_bar[i]) // 2, products.last_lot[i] - 1)
+    is_split = np.arange(len(products)) == i
+    yield replace(products, last_lot=np.where(is_split, cut, products.last_lot))
+    yield replace(products, first_lot=np.where(is_split, cut + 1, products.first_lot))

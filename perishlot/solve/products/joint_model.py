@@ -1,0 +1,151 @@
+"""All the products as one Pyomo model, for the cross-check, the proof, the audit and `extend`."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pyomo.core as pyo
+
+from perishlot.models import decay, decay_profit, lost_edits
+from perishlot.models.base import profit
+from perishlot.models.pyomo_model import DECISION_NAMES, linear_demand
+from perishlot.models.values import Array, Values
+from perishlot.models.watching import Activity
+from perishlot.solve.bridge.building import frozen, objective_of, watched
+from perishlot.solve.bridge.problems import Problems, instances
+from perishlot.solve.bridge.recording import record
+from perishlot.solve.core.options import Extension
+from perishlot.solve.products.assortment import Assortment, Choice
+
+_TERMS = {name: term for name, term in decay_profit.TERMS.items() if name != "dispatching"}
+_PARAMETERS = [name for name in (*decay.USES, "size") if name != "dispatch_cost"]
+
+
+class Joint(NamedTuple):
+    """The model and its recording, and where each kept product's variables are in that."""
+
+    model: pyo.ConcreteModel
+    problem: Problems
+    demands: list[int]
+    lots: list[int]
+    is_restriction: bool  # `extend` has only added constraints, or tightened bounds
+
+    def point_of(self, choice: Choice, period: float) -> Array:
+        point = self.problem.initial.copy()
+        point[self.problem.tape.position("period")] = period
+        point[self.demands, 0] = choice.demand[choice.is_kept]
+        point[self.lots, 0] = choice.q_bar[choice.is_kept]
+        return point
+
+    def choice_at(self, point: Array, like: Choice) -> tuple[Choice, float]:
+        q_bar, demand = like.q_bar.copy(), like.demand.copy()
+        q_bar[like.is_kept], demand[like.is_kept] = point[self.lots, 0], point[self.demands, 0]
+        return Choice(q_bar, demand, like.is_kept), float(
+            point[self.problem.tape.position("period"), 0]
+        )
+
+    def with_lots_held(self, point: Array) -> Problems:
+        lower, upper, tape = self.problem.lower.copy(), self.problem.upper.copy(), self.problem.tape
+        lower[self.lots] = upper[self.lots] = point[self.lots]
+        variables = tuple(variable._replace(integer=False) for variable in tape.variables)
+        return replace(
+            self.problem, tape=tape._replace(variables=variables), lower=lower, upper=upper
+        )
+
+
+def joint(
+    products: Assortment, names: Sequence[Hashable], is_kept: Array, extend: Extension | None
+) -> Joint:
+    model = _built(products, names, is_kept, in_full=extend is not None)
+    recording = original = record(model)
+    if extend:
+        before, activity = lost_edits.Snapshot.of(model), Activity(model=model)
+        with watched(activity):
+            returned = extend(model)
+        if activity.variables_read:
+            raise frozen(activity)
+        lost_edits.refuse_lost_edits(model, before, activity, returned)
+        recording = record(model)
+    problem = instances(recording)
+    positions = {id(variable): i for i, variable in enumerate(recording.variables)}
+    blocks = [block for block, kept in zip(model.product.values(), is_kept, strict=True) if kept]
+    demands, lots = (
+        [positions[id(block.component(n))] for block in blocks] for n in ("price", "q_bar")
+    )
+    is_restriction = True
+    if extend:
+        free, count = instances(original), len(original.variables)
+        is_restriction = objective_of(recording) == objective_of(original) and all(
+            each.name in {c.name for c in recording.tape.constraints}
+            for each in original.tape.constraints
+        )
+        is_restriction &= not activity.parameters_set and bool(
+            (problem.lower[:count] >= free.lower).all()
+            and (problem.upper[:count] <= free.upper).all()
+        )
+    return Joint(model, problem, demands, lots, is_restriction)
+
+
+def _built(
+    products: Assortment, names: Sequence[Hashable], is_kept: Array, *, in_full: bool
+) -> pyo.ConcreteModel:
+    """Only a callback needs every parameter and term as a component, which takes much memory."""
+    model = pyo.ConcreteModel(name="products")
+    longest = products.longest if products.longest < np.inf else None
+    model.period = pyo.Var(
+        bounds=(products.shortest, longest),
+        initialize=max(products.shortest, min(1, products.longest)),
+    )
+    setattr(model, DECISION_NAMES, ("period",))
+    model.product = pyo.Block(list(names))
+    for i, block in enumerate(model.product.values()):
+        _fill(block, products.values.take(i), model.period, is_kept=is_kept[i], in_full=in_full)
+    blocks = list(model.product.values())
+    model.dispatching = pyo.Expression(expr=products.dispatch_cost / model.period)
+    total = pyo.quicksum(block.profit for block in blocks) - model.dispatching
+    model.objective = pyo.Objective(expr=total, sense=pyo.maximize)
+    if products.van < np.inf:
+        load = model.period * pyo.quicksum(block.size * block.demand for block in blocks)
+        model.van = pyo.Constraint(expr=load <= products.van)
+    if products.store < np.inf:
+        room = pyo.quicksum(block.size * (block.q_bar - 1) for block in blocks)
+        model.store = pyo.Constraint(expr=room <= products.store)
+    return model
+
+
+def _fill(
+    block: pyo.Block, values: Values, period: pyo.Var, *, is_kept: bool, in_full: bool
+) -> None:
+    """A product that is dropped keeps its names, with nothing sold and nothing held."""
+    for name in _PARAMETERS:
+        number = float(getattr(values, name))
+        is_param = in_full or name in ("market_size", "price_slope")
+        setattr(
+            block,
+            name,
+            pyo.Param(initialize=number, mutable=True, within=pyo.Reals) if is_param else number,
+        )
+    if is_kept:
+        prices, last = (float(values.min_price), float(values.max_price)), float(values.max_q_bar)
+        block.price = pyo.Var(bounds=prices, initialize=sum(prices) / 2)
+        block.q_bar = pyo.Var(
+            domain=pyo.Integers,
+            bounds=(int(values.min_q_bar), last),
+            initialize=int(values.min_q_bar),
+        )
+    else:
+        block.price, block.q_bar = (
+            pyo.Expression(expr=float(values.max_price)),
+            pyo.Expression(expr=1),
+        )
+    block.demand = pyo.Expression(expr=linear_demand(block) if is_kept else 0)
+    names = Values(
+        period=period, **{n: getattr(block, n) for n in (*_PARAMETERS, "price", "q_bar", "demand")}
+    )
+    terms = {name: term(names) if is_kept else 0 for name, term in _TERMS.items()}
+    if in_full:
+        terms |= {"period": period, "order_quantity": block.q_bar - 1}
+        for name, term in terms.items():
+            block.add_component(name, pyo.Expression(expr=term))
+    block.profit = pyo.Expression(expr=profit(_TERMS)(block if in_full else Values(**terms)))

@@ -1,0 +1,123 @@
+"""A draft, or the lack of one, as a `Plan`."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from perishlot.models.values import Array, price_at
+from perishlot.notices import Notice
+from perishlot.solve.core import caveats
+from perishlot.solve.core.options import Options
+from perishlot.solve.core.result import CONSTRAINT_COLUMNS
+from perishlot.solve.core.status import STATUS_NAMES, Status
+from perishlot.solve.core.tolerances import ACTIVE, NO_SLACK
+from perishlot.solve.products import decomposition
+from perishlot.solve.products.assortment import Assortment
+from perishlot.solve.products.plan import Plan, PlanDetail
+from perishlot.solve.products.rounding import Draft
+
+_LISTED = 10
+
+
+def _columns(q_bar: Array, price: Array, profit: Array) -> pd.DataFrame:
+    lots = pd.array(q_bar, dtype="Int64")
+    return pd.DataFrame(
+        {"q_bar": lots, "order_quantity": lots - 1, "price": price, "profit": profit}
+    )
+
+
+def without_answer(count: int, status: Status, message: str) -> Plan:
+    blank = _columns(*np.full((3, count), np.nan))
+    return Plan(
+        status=STATUS_NAMES[status],
+        products=blank,
+        message=message,
+        warnings=[Notice("no-answer", message)],
+    )
+
+
+def with_nothing_carried(
+    products: Assortment,
+    names: Sequence[Hashable],
+    bound: float,
+    checks: list[str],
+    options: Options,
+) -> Plan:
+    none = np.full(len(products), np.nan)
+    is_proved = bound <= 0 and not options.extend
+    return Plan(
+        status=STATUS_NAMES[Status.OPTIMAL if is_proved else Status.LOCALLY_OPTIMAL],
+        objective=0.0,
+        bound_gap=None if options.extend else max(bound, 0.0),
+        products=_columns(none, none, np.zeros(len(products))),
+        warnings=[
+            Notice(
+                "dropped",
+                "No plan covers its dispatches, so no product is carried and no van leaves.",
+            )
+        ],
+        checks=checks,
+        dropped=list(names),
+    )
+
+
+def plan_of(
+    products: Assortment, names: Sequence[Hashable], draft: Draft, bound: float, checks: list[str]
+) -> Plan:
+    choice, period = draft.choice, draft.prices.period
+    profits = products.profits(choice, products.charged(period, 0, 0))
+    dropped = [name for name, kept in zip(names, choice.is_kept, strict=True) if not kept]
+    losers = [name for name, profit in zip(names, profits, strict=True) if profit < 0]
+    flagged = [
+        (draft.total < 0, caveats.LOSS),
+        (
+            dropped,
+            Notice("dropped", f"Left out, for not paying for their room: {_listed(dropped)}."),
+        ),
+        (
+            losers,
+            Notice(
+                "loss",
+                f"These make a loss, even before the van is paid for: {_listed(losers)}. Use "
+                "may_drop (--may-drop) to leave such products out.",
+            ),
+        ),
+    ]
+    gap = max(bound - draft.total, 0.0)
+    is_proved = gap <= decomposition.tolerance(products, draft)
+    lots, prices = (
+        np.where(choice.is_kept, x, np.nan)
+        for x in (choice.q_bar, price_at(products.values, choice.demand))
+    )
+    return Plan(
+        status=STATUS_NAMES[Status.OPTIMAL if is_proved else Status.LOCALLY_OPTIMAL],
+        period=period,
+        objective=draft.total,
+        bound_gap=gap if bound < np.inf else None,
+        constraints=_limits(products, draft),
+        warnings=caveats.sentences(flagged),
+        checks=checks,
+        products=_columns(lots, prices, profits),
+        dropped=dropped,
+        detail=PlanDetail([str(name) for name in names], products, choice),
+    )
+
+
+def _listed(names: Sequence[Hashable]) -> str:
+    more = f" and {len(names) - _LISTED:,} more" * (len(names) > _LISTED)
+    return ", ".join(map(str, names[:_LISTED])) + more
+
+
+def _limits(products: Assortment, draft: Draft) -> pd.DataFrame:
+    """The store binds where no further unit fits, though whole lots may leave a little room."""
+    rows, choice, prices = [], draft.choice, draft.prices
+    if products.van < np.inf:
+        slack = products.van - products.loads(choice, prices.period).sum()
+        slack = 0.0 if slack <= NO_SLACK * products.van else slack
+        rows.append(["van", slack, prices.van, slack <= ACTIVE * products.van])
+    if products.store < np.inf:
+        slack = products.store - products.rooms(choice).sum()
+        is_active = slack == 0 or (prices.store > 0 and slack < np.max(products.values.size))
+        rows.append(["store", slack, prices.store if is_active else 0.0, is_active])
+    return pd.DataFrame(rows, columns=CONSTRAINT_COLUMNS).astype({"active": bool})

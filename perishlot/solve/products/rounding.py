@@ -1,0 +1,164 @@
+"""From the choices that prices gave, which may break a limit or leave it unused, to a plan.
+
+1. Take out the units that earn least until the store fits, and fill it with those that earn most.
+2. With the lots held, find the period and the van's price at which nothing more is gained.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from perishlot.models.values import Array, Values
+from perishlot.solve.core.tolerances import EXACTLY_FEASIBLE, ROUNDING
+from perishlot.solve.products.assortment import Assortment, Choice
+from perishlot.solve.products.bound import Prices
+
+_PASSES = 60
+_WIDENINGS = 60  # of a bracket, each by more than the last
+
+
+class Draft(NamedTuple):
+    """A feasible plan. `prices` holds its period."""
+
+    total: float
+    choice: Choice
+    prices: Prices
+
+
+def can_carry(products: Assortment, is_kept: Array) -> bool:
+    least = Choice(products.first_lot, products.values.min_demand, is_kept)
+    fits_the_van = products.loads(least, products.shortest).sum() <= products.van
+    return fits_the_van and products.rooms(least).sum() <= products.store
+
+
+def drafted(products: Assortment, choice: Choice, prices: Prices) -> Draft | None:
+    """None if these products cannot all be carried."""
+    if not (choice.is_kept.any() and can_carry(products, choice.is_kept)):
+        return None
+    best = None
+    for _ in range(3):  # the best lots move a little with the period
+        choice = _fitted(products, choice, products.charged(prices.period, prices.van, 0))
+        choice, period, van_price = _best_period(products, choice, prices.period)
+        prices, total = Prices(period, van_price, prices.store), products.total(choice, period)
+        if best and total <= best.total + EXACTLY_FEASIBLE * abs(total):
+            break
+        best = Draft(total, choice, prices)
+    return best if best and np.isfinite(best.total) else None
+
+
+def _fitted(products: Assortment, choice: Choice, charged: Values) -> Choice:
+    size, stride = np.broadcast_to(products.values.size, len(products)), 1.0
+
+    def change(step: float) -> Array:
+        """What each product gains by this many more units."""
+        q_bar = np.clip(choice.q_bar + step, products.first_lot, products.last_lot)
+        moved, here = (
+            products.repriced(choice._replace(q_bar=q), charged) for q in (q_bar, choice.q_bar)
+        )
+        gain = products.profits(moved, charged) - products.profits(here, charged)
+        return np.where(choice.is_kept & (q_bar == choice.q_bar + step), gain, -np.inf)
+
+    for passes in range(_PASSES + int(np.log2(products.last_lot.max() + 1)) ** 2):
+        spare = products.store - products.rooms(choice).sum()
+        # A large shortfall or surplus goes in long strides.
+        stride = (
+            max(1.0, np.floor(abs(spare) / (2 * size.sum())))
+            if np.isfinite(spare) and size.any()
+            else 1.0
+        )
+        gain = np.full(len(products), -np.inf)
+        while True:
+            gain = change(stride if spare >= 0 else -stride)
+            is_useful = (
+                (gain > 0) & (stride * size <= spare)
+                if spare >= 0
+                else (gain > -np.inf) & (size > 0)
+            )
+            if is_useful.any() or stride == 1:
+                break
+            stride = max(1.0, stride // 4)
+        if not is_useful.any() or (spare >= 0 and passes >= _PASSES):
+            break
+        with np.errstate(divide="ignore"):
+            order = np.flatnonzero(is_useful)[np.argsort(-(gain / size)[is_useful], kind="stable")]
+        used = np.cumsum(stride * size[order])
+        count = (
+            np.searchsorted(used, spare, "right")
+            if spare >= 0
+            else np.searchsorted(used, -spare) + 1
+        )
+        # Among a few, the best may well deserve a second unit before the next gets its first.
+        order = order[: count if spare == np.inf else min(count, -(-len(order) // 2))]
+        q_bar = choice.q_bar.copy()
+        q_bar[order] += stride if spare >= 0 else -stride
+        choice = choice._replace(q_bar=q_bar)
+    return (
+        choice
+        if products.rooms(choice).sum() <= products.store
+        else choice._replace(q_bar=products.first_lot)
+    )
+
+
+def at_period(
+    products: Assortment, choice: Choice, period: float, guess: float = 0.0
+) -> tuple[Choice, float]:
+    """The best demands for these lots, and the van's price that makes them fit."""
+
+    def at_price(price: float) -> Choice:
+        return products.repriced(choice, products.charged(period, price, 0))
+
+    def excess(price: float) -> float:
+        return products.loads(at_price(price), period).sum() - products.van * (1 - 10 * ROUNDING)
+
+    if excess(0) <= 0:
+        return at_price(0), 0.0
+    low, high = 0.0, 1.1 * guess or float(np.max(products.values.max_price)) / period
+    for turn in range(_WIDENINGS):
+        if excess(high) <= 0:
+            price = brentq(excess, low, high, xtol=1e-300, rtol=4 * ROUNDING, disp=False)
+            return at_price(price), price
+        low, high = high, high * 2.0 ** min(turn + 1, 8)
+    return at_price(high), high  # every demand is on its lower bound
+
+
+def _best_period(
+    products: Assortment, choice: Choice, period: float
+) -> tuple[Choice, float, float]:
+    least_load = products.loads(choice._replace(demand=products.values.min_demand), 1).sum()
+    longest = min(products.longest, products.van / least_load if least_load else np.inf)
+    van_price = 0.0
+
+    @cache  # so that rounding cannot change a sign between two calls
+    def slope(period: float) -> float:
+        """Of the total: a longer period saves dispatches, and costs waiting and room in the van."""
+        nonlocal van_price
+        found, van_price = at_period(products, choice, period, van_price)
+        waiting = (products.values.waiting_cost * found.demand * found.is_kept).sum() / 2
+        return (
+            products.dispatch_cost / period**2
+            - waiting
+            - van_price * products.loads(found, 1).sum()
+        )
+
+    period = float(np.clip(period, products.shortest, longest))
+    direction = np.sign(slope(period))
+    for turn in range(_WIDENINGS if direction else 0):
+        other = float(
+            np.clip(
+                period * (1 + 1e-3 * 3 ** min(turn, 7)) ** direction, products.shortest, longest
+            )
+        )
+        if other == period:
+            break
+        if slope(other) * direction <= 0:
+            period = brentq(slope, period, other, xtol=1e-300, rtol=EXACTLY_FEASIBLE, disp=False)
+            break
+        period = other
+    found, van_price = at_period(products, choice, period, van_price)
+    if (
+        period == longest < products.longest
+    ):  # the van is full of demand that may not be turned away
+        van_price += max(slope(period), 0.0) / least_load
+    return found, period, van_price

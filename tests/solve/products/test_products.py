@@ -1,0 +1,206 @@
+"""Many products, against MAiNGO's published optima, `optimize` and brute force."""
+
+import io
+from itertools import product
+
+import numpy as np
+import oracle
+import pandas as pd
+import pyomo.environ as pyo
+import pytest
+from scenarios import random_products
+from scipy.optimize import minimize
+
+from perishlot import InputError, Scenario, example, optimize, optimize_products
+
+THREE = """\
+name,a,B,b,F_R,C_R,C_D,h,w,size
+milk,900,36,0.01,350,11,0.6,0.12,1.5,1
+cream,300,6,0.02,120,24,0.8,0.3,3,0.5
+juice,500,40,0.004,90,5,0.5,0.05,0.6,2
+"""
+FREE, VAN_ONLY = 2314.9453, {"dispatch_cost": 120, "van_capacity": 200}
+
+
+@pytest.fixture
+def three():
+    return pd.read_csv(io.StringIO(THREE))
+
+
+@pytest.mark.parametrize(
+    ("limits", "period", "lots", "profit"),
+    [((), 0.6155, [678, 136, 489], FREE), ((200, 900), 0.4153, [500, 127, 170], 2233.3154)],
+)
+def test_the_optima_that_maingo_proved(three, limits, period, lots, profit):
+    plan = optimize_products(three, 120, *limits)
+    assert (plan.status, plan.agree, plan.warnings) == ("optimal", True, [])
+    assert plan.products.q_bar.tolist() == lots
+    assert (plan.period, plan.objective) == pytest.approx((period, profit), abs=1e-4)
+    assert plan.products.profit.sum() - 120 / plan.period == pytest.approx(plan.objective)
+
+
+def test_one_product_is_what_optimize_gives():
+    scenario = example("example-1").replace(model="decay-profit")
+    plan, best = optimize_products(pd.DataFrame([scenario.to_dict()])), optimize(scenario).best
+    found = (plan.products.q_bar[0], plan.products.price[0], plan.period, plan.objective)
+    assert found == pytest.approx((best.q_bar, best.price, best.period, best.objective), rel=1e-7)
+    assert plan.sharing_gain == pytest.approx(0, abs=1e-7)
+
+
+def brute_force(frame, dispatch_cost, van, store, may_drop):
+    """Every set of lots that fits, each with its prices and period by SLSQP."""
+    rows, best = [oracle.symbols(row) for row in frame.to_dict("records")], -np.inf
+    sizes = frame["size"].to_numpy()
+    choices = [range(0 if may_drop else 1, most + 1) for most in frame.max_q_bar]
+    for lots in map(np.array, product(*choices)):
+        kept = np.flatnonzero(lots)
+        if not len(kept):
+            best = max(best, 0)
+        elif sizes[kept] @ (lots[kept] - 1) <= store:
+
+            def total(x, kept=kept, lots=lots):
+                T, *sold = np.exp(x)
+                parts = [
+                    oracle.eq_20_with_revenue(rows[i], (rows[i].a - d) / rows[i].B, T, lots[i], d)
+                    for i, d in zip(kept, sold, strict=True)
+                ]
+                return np.sum(parts) - dispatch_cost / T
+
+            def room(x, kept=kept):
+                return np.log(van / (np.exp(x[0]) * sizes[kept] @ np.exp(x[1:])))
+
+            found = minimize(
+                lambda x: -total(x) / 100,
+                np.zeros(len(kept) + 1),
+                method="SLSQP",
+                bounds=[(-8, 5), *((-8, np.log(rows[i].a)) for i in kept)],
+                constraints={"type": "ineq", "fun": room},
+                options={"ftol": 1e-13},
+            )
+            best = max(best, total(found.x) if room(found.x) > -1e-9 else -np.inf)
+    return best
+
+
+@pytest.mark.seeds(quick=2, full=50)
+def test_brute_force_beats_no_bound_and_no_plan(seed):
+    rng, count = np.random.default_rng(seed), 2 + seed % 2
+    frame = random_products(count, seed, scale=0.03).assign(max_q_bar=12 if count == 2 else 5)
+    limits = rng.uniform(1, 8), rng.uniform(1, 6), rng.uniform(2, 12)
+    may_drop = seed % 4 in (1, 2)
+    best = brute_force(frame, *limits, may_drop)
+    plan = optimize_products(frame, *limits, may_drop=may_drop)
+    assert plan.status == "optimal"
+    assert best <= plan.objective + plan.bound_gap + 1e-8 * abs(best)
+    assert plan.objective <= best + 1e-7 * abs(best)
+    unproved = optimize_products(frame, *limits, may_drop=may_drop, prove=False)
+    assert best <= unproved.objective + unproved.bound_gap + 1e-8 * abs(best)
+
+
+def test_a_thousand_products_under_both_limits():
+    plan = optimize_products(random_products(1000, 0), 4e4, 5e4, 2.5e5, method="closed-form")
+    assert plan.constraints.active.all()
+    assert plan.bound_gap <= 1e-5 * plan.objective
+
+
+def test_a_shadow_price_is_what_more_capacity_earns(three):
+    less, plan, more = (
+        optimize_products(three, 120, van, method="closed-form") for van in (199, 200, 201)
+    )
+    slope = (more.objective - less.objective) / 2
+    assert plan.constraints.shadow_price[0] == pytest.approx(slope, rel=1e-3)
+
+
+def test_what_sharing_gains(three):
+    rows = three.drop(columns="size").to_dict("records")
+    alone = sum(optimize(Scenario(model="decay-profit", F_D=120, **r)).best.objective for r in rows)
+    assert optimize_products(three, 120).sharing_gain == pytest.approx(FREE - alone, abs=1e-4)
+
+
+def test_a_product_that_loses_is_named_or_dropped(three):
+    three.loc[2, "C_R"] = 13  # above any price at which juice sells
+    kept = optimize_products(three, 120)
+    assert "juice" in kept.warnings[kept.warning_codes.index("loss")]
+    plan = optimize_products(three, 120, may_drop=True)
+    assert plan.dropped == ["juice"]
+    assert plan.objective == pytest.approx(optimize_products(three[:2], 120).objective)
+    assert optimize_products(three, 1e5, may_drop=True).dropped == three.name.tolist()
+
+
+@pytest.mark.parametrize(
+    ("columns", "limits", "status", "reason"),
+    [
+        ({"min_q_bar": 50}, (None, 100), "infeasible", "min_q_bar"),
+        ({"min_period": 1, "max_price": 12}, (100, None), "infeasible", "the van holds 100"),
+        ({"min_period": [1, 0, 0], "max_period": [2, 0.5, 2]}, (), "infeasible", "common period"),
+        ({"w": 0}, (), "unbounded", "max_period"),
+    ],
+)
+def test_no_answer_has_a_reason(three, columns, limits, status, reason):
+    plan = optimize_products(three.assign(**columns), 120, *limits)
+    assert (plan.status, plan.objective) == (status, None)
+    assert reason in plan.message
+
+
+def test_every_bad_row_is_listed(three):
+    with pytest.raises(InputError, match=r"(?s)row 0: .*holding_cost.*row 2: size"):
+        optimize_products(three.assign(h=[-1, 1, 1], size=[1, 1, -2]), 120)
+
+
+def test_a_column_of_dispatch_costs_must_agree(three):
+    assert optimize_products(three.assign(F_D=120)).objective == pytest.approx(FREE, abs=1e-4)
+    with pytest.raises(InputError, match="from 100 to 120"):
+        optimize_products(three.assign(F_D=[120, 100, 120]))
+
+
+def test_too_many_products_are_refused_at_once():
+    with pytest.raises(InputError, match="20,000"):
+        optimize_products(pd.DataFrame({"a": np.ones(20_001)}), 120)
+
+
+def test_extend_that_binds_equals_the_same_bound_as_a_field(three):
+    def cap(model):
+        model.cap = pyo.Constraint(expr=model.product["milk"].price <= 17)
+
+    plan = optimize_products(three, **VAN_ONLY, extend=cap)
+    bounded = optimize_products(three.assign(max_price=[17, None, None]), **VAN_ONLY)
+    assert plan.objective == pytest.approx(bounded.objective, rel=1e-6)
+    assert plan.status == "locally_optimal"
+    assert plan.objective + plan.bound_gap >= bounded.objective
+    assert plan.constraints.set_index("constraint").active["cap"]
+
+
+def test_extend_that_does_not_bind_keeps_the_proof(three):
+    def cap(model):
+        model.cap = pyo.Constraint(expr=model.period <= 5)
+
+    plan = optimize_products(three, 120, extend=cap)
+    assert (plan.status, plan.constraints.slack[0]) == (
+        "optimal",
+        pytest.approx(5 - 0.6155, abs=1e-4),
+    )
+
+
+def test_extend_that_changes_the_objective_voids_the_bound(three):
+    def subsidy(model):
+        model.objective.expr += 2 * model.product["milk"].demand
+
+    plan = optimize_products(three, 120, extend=subsidy)
+    cheaper = optimize_products(three.assign(C_D=[0, 0.8, 0.5]), 120)
+    assert (plan.status, plan.bound_gap) == ("locally_optimal", None)
+    assert plan.objective > cheaper.objective
+
+
+def test_the_command_writes_a_table_a_page_and_json(cli, tmp_path):
+    (tmp_path / "p.csv").write_text(THREE.replace("milk", "<b>milk").replace(",", ";"))
+    flags = ["--dispatch-cost", 120, "--out", "plan.csv", "--report", "plan.html", "--json"]
+    run = cli("products", "p.csv", *flags)
+    assert (run.code, run.json["objective"]) == (0, pytest.approx(FREE, abs=1e-4))
+    assert pd.read_csv("plan.csv", sep=None, engine="python").q_bar.tolist() == [678, 136, 489]
+    assert "&lt;b&gt;milk" in (tmp_path / "plan.html").read_text()
+
+
+def test_the_command_names_the_file_and_the_row(cli, tmp_path):
+    (tmp_path / "p.csv").write_text(THREE.replace("0.02", "soon"))
+    run = cli("products", "p.csv", "--dispatch-cost", 120)
+    assert run.code == 2
+    assert all(part in run.err for part in ("p.csv", "row 3", "soon"))
