@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from harness import PERISHLOT, Figure, command, fastest
 
-from perishlot import evaluate, example, simulate
+from perishlot import Scenario, evaluate, example, optimize, simulate
 from perishlot.models import exact, units_used
 from perishlot.models.scenario import values_of
 from perishlot.solve.exact.policy import at_policy
@@ -15,6 +15,9 @@ sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 from markov import chain
 
 SCENARIO, PRICE, PERIOD, LARGEST = example("example-1"), 75.089, 0.2003, 200
+SLOW_DECAY = Scenario(
+    model="exact", a=9000, B=360, theta=0.001, F_R=2500, C_R=11, F_D=20, C_D=0.6, h=0.01, w=1.5
+)
 
 
 def every_lot_at_once():
@@ -49,3 +52,11 @@ def figures():
     (ours, _), (theirs, _) = fastest(*solves)
     detail = f"{ours:.2f} against {theirs:.2f} s"
     yield Figure("solve exact, over decay-profit", ours / theirs, detail, at_most=5)
+
+    for scenario in (SLOW_DECAY, SLOW_DECAY.replace(a=9e5, B=36_000, F_R=16_000)):
+        (ours, best), (theirs, _) = fastest(
+            lambda scenario=scenario: optimize(scenario).best,
+            lambda: optimize(SCENARIO.replace(model="exact")),
+        )
+        name = f"a lot of {best.order_quantity:,}, over Example 1"
+        yield Figure(name, ours / theirs, f"{ours:.2f} against {theirs:.2f} s", at_most=10)

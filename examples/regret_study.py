@@ -1,4 +1,4 @@
-"""How much of the best profit each approximation gives up, by decay rate and volume.
+"""How much of the best profit each approximation gives up, by decay, volume and order size.
 
 python examples/regret_study.py docs/regret.png
 """
@@ -31,10 +31,26 @@ def study(decays=(0.01, 0.04, 0.16, 0.64), markets=(20, 60, 200, 600, 2000)):
     return pd.DataFrame(rows)
 
 
-def draw(table):
-    figure = Figure(figsize=(11, 3.4), layout="constrained")
-    for ax, (model, rows) in zip(figure.subplots(1, 3), table.groupby("model"), strict=True):
-        grid = rows.pivot_table("percent", "decay", "market")
+def by_order_size(sizes=(1, 3, 10, 30), markets=(20, 60, 200, 600, 2000)):
+    """`decay-profit` takes every order to be for one unit."""
+    rows = []
+    for size, market in product(sizes, markets):
+        fields = {"model": "decay-profit", "order_size": size, "a": market, "B": market / 100}
+        found = regret(optimize(example("example-1").replace(**fields), "closed-form"))
+        percent = 100 * found.regret / found.optimum.best.objective
+        rows.append({"order_size": size, "market": market, "percent": percent})
+    return pd.DataFrame(rows)
+
+
+def draw(table, sizes):
+    figure = Figure(figsize=(9, 6.4), layout="constrained")
+    panels = [
+        (model, MODELS[model][0], rows.pivot_table("percent", "decay", "market"))
+        for model, rows in table.groupby("model")
+    ]
+    by_size = sizes.pivot_table("percent", "order_size", "market")
+    panels.append(("decay-profit, by order size", "order_size", by_size))
+    for ax, (title, label, grid) in zip(figure.subplots(2, 2).flat, panels, strict=True):
         image = ax.imshow(
             grid, cmap="YlOrRd", norm=LogNorm(0.01, 300, clip=True), origin="lower", aspect="auto"
         )
@@ -44,13 +60,14 @@ def draw(table):
             ax.text(j, i, text, ha="center", va="center", color="white" if value > 20 else "black")
         ax.set_xticks(range(grid.shape[1]), grid.columns)
         ax.set_yticks(range(grid.shape[0]), grid.index)
-        ax.set(title=model, xlabel="market_size", ylabel=MODELS[model][0])
-    figure.colorbar(image, label="regret, % of the best profit", format="{x:g}")
+        ax.set(title=title, xlabel="market_size", ylabel=label)
+    figure.colorbar(image, ax=figure.axes, label="regret, % of the best profit", format="{x:g}")
     return figure
 
 
 if __name__ == "__main__":
-    results = study()
+    results, sizes = study(), by_order_size()
     print(results.pivot_table("percent", ["model", "decay"], "market").round(2))
+    print(sizes.pivot_table("percent", "order_size", "market").round(2))
     if len(sys.argv) > 1:
-        draw(results).savefig(sys.argv[1], dpi=110)
+        draw(results, sizes).savefig(sys.argv[1], dpi=110)

@@ -116,7 +116,9 @@ def test_the_regret_study_at_example_1():
     table = names["study"](decays=[0.04], markets=[20])
     assert table.percent[1] == pytest.approx(100 * (80.218 - 80.21) / 80.218, abs=0.01)
     assert (table.percent > 0).all()
-    assert [ax.get_title() for ax in names["draw"](table).axes[:3]] == table.model.tolist()
+    sizes = names["by_order_size"](sizes=[3], markets=[20])
+    assert sizes.percent[0] > table.percent[1]
+    assert [ax.get_title() for ax in names["draw"](table, sizes).axes[:3]] == table.model.tolist()
 
 
 def test_the_readme_picture():

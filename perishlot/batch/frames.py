@@ -169,7 +169,7 @@ def checked_job(
 def for_table(job: Job, columns: Columns, model_names: Iterable[Any]) -> Job:
     shared = model_named(str(job.shared.get("model")))
     options = {name: value for name, value in job.keywords.items() if name != "prove"}
-    refuse_options(shared, constraints=job.constraints, **options)
+    refuse_options(shared, **options)
     named = [job.shared.get("model"), *model_names]
     models = [each if isinstance(each, Model) else model_named(str(each)) for each in named]
     decisions = {

@@ -11,6 +11,9 @@ Price = Annotated[float, Option(metavar="P", help="The price.")]
 Period = Annotated[float, Option(metavar="T", help="The time between dispatches.")]
 Quantity = Annotated[int, Option(metavar="Q", help="The lot size, q_bar - 1.")]
 Limit = Annotated[int | None, Option(metavar="M", help="End a cycle by this dispatch.")]
+Load = Annotated[
+    float | None, Option(metavar="UNITS", help="Give the chance of a larger dispatch.")
+]
 
 
 def evaluate(
@@ -19,6 +22,7 @@ def evaluate(
     period: Period,
     order_quantity: Quantity,
     max_dispatches: Limit = None,
+    load: Load = None,
     model: options.ModelName = None,
     settings: options.Settings = None,
     encoding: options.Encoding = None,
@@ -33,7 +37,9 @@ def evaluate(
     from perishlot.solve.exact import evaluation
     from perishlot.solve.exact.policy import Policy
 
-    found = evaluation.evaluate(scenario, Policy(price, period, order_quantity, max_dispatches))
+    found = evaluation.evaluate(
+        scenario, Policy(price, period, order_quantity, max_dispatches), load=load
+    )
     present(document(found, scenario), found.to_dict() if as_json else None, report)
 
 
@@ -43,6 +49,7 @@ def simulate(
     period: Period,
     order_quantity: Quantity,
     max_dispatches: Limit = None,
+    load: Load = None,
     cycles: Annotated[
         int | None, Option(metavar="N", help="Lots to follow (default 100,000, or fewer if large).")
     ] = None,
@@ -63,5 +70,7 @@ def simulate(
 
     policy = Policy(price, period, order_quantity, max_dispatches)
     with progress_bar() as progress:
-        run = simulation.simulate(scenario, policy, cycles=cycles, seed=seed, progress=progress)
+        run = simulation.simulate(
+            scenario, policy, load=load, cycles=cycles, seed=seed, progress=progress
+        )
     present(document(run, scenario), run.to_dict() if as_json else None, report)

@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 import numpy as np
 
 from perishlot.errors import InputError
-from perishlot.models.fields import PARAMETERS, TEXT_FIELDS
+from perishlot.models.fields import PARAMETERS, RULES, TEXT_FIELDS
 from perishlot.models.values import Array, Values
 from perishlot.notices import Notice
 
@@ -178,6 +178,15 @@ class SystemModel(BundledModel):
     """A model whose objective is computed, not written as a formula. It has its own search."""
 
     objective: Formula = _no_formula
+    measures: tuple[str, ...]
+    """What it computes of a policy."""
+    functions: tuple[str, ...]
+    """Measures that take one number."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        parameters = (name for name in self.uses if name not in RULES)
+        return (*DECISIONS, *parameters, *self.measures)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

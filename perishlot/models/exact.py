@@ -10,7 +10,11 @@ from perishlot.models.fields import PARAMETERS, RULES
 from perishlot.models.units_used import Stock, mean_orders, survival
 from perishlot.models.values import Array, Values
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
+RATES = ("revenue", "ordering", "purchasing", "holding", "dispatching", "shipping", "waiting")
+SERVICE = ("spoiled_share", "discarded_share", "mean_stock", "mean_wait", "dispatches_per_lot")
+
+_FEW_NODES, _MANY_NODES = (np.polynomial.legendre.leggauss(count) for count in (5, 32))
+_GENTLE = 0.02  # the share that spoils in a period, below which the few nodes are exact
 _NEGLIGIBLE_EXPONENT = 40  # e^−40 is below rounding
 _SERIES_BELOW = 1e-3  # of v·T, where the formula for the wait cancels
 _DIVIDES = 1e-12  # forgives the rounding in L/T
@@ -37,29 +41,42 @@ class Cycle(NamedTuple):
 
 
 def cycles(m: Values, stock: Stock) -> Cycle:
-    """Row i is for max_dispatches = i + 1. `m` holds the demand and period of `stock`."""
-    steps = np.arange(len(stock.going_on))
-    good = survival(m, steps * m.period)[:, None]
-    going_on, unused, orders = stock.going_on[:-1], stock.unused[:-1], mean_orders(m, steps[:-1])
-    dispatches = going_on.cumsum(axis=0)
-    sold = (going_on * orders[:, None]).cumsum(axis=0)
+    """Row i is for max_dispatches = len(stock.skipped) + i + 1. `m` holds the demand and period."""
+    skip = len(stock.skipped)
+    steps = np.arange(skip + len(stock.going_on))
+    good = survival(m, steps * m.period)
+
+    def over_stock(weights: Array) -> Array:
+        sums = (stock.unused[:-1] * weights[skip:, None]).cumsum(axis=0)
+        if skip:
+            sums += stock.quantities * weights[:skip].sum() - stock.skipped @ weights[:skip]
+        return sums
+
+    dispatches = over_dispatches(stock, np.ones(len(steps) - 1))
+    sold = over_dispatches(stock, mean_orders(m, steps[:-1]))
     return Cycle(
         dispatches=dispatches,
         length=m.period * dispatches,
         sold=sold,
         waiting=sold * mean_wait(m.demand_growth, m.period),
-        holding=(unused * (good[:-1] * _time_in_stock(m, steps[:-1])[:, None])).cumsum(axis=0),
-        spoiled=(unused * -np.diff(good, axis=0)).cumsum(axis=0),
-        discarded=stock.unused[1:] * good[1:],
+        holding=over_stock(good[:-1] * _time_in_stock(m, steps[:-1])),
+        spoiled=over_stock(-np.diff(good)),
+        discarded=stock.unused[1:] * good[skip + 1 :, None],
     )
+
+
+def over_dispatches(stock: Stock, weights: Array) -> Array:
+    """Σ A_k·weights[k], up to each limit."""
+    skip = len(stock.skipped)
+    return weights[:skip].sum() + (stock.going_on[:-1] * weights[skip:, None]).cumsum(axis=0)
 
 
 def mean_wait(growth: float, period: Any) -> Any:
     """Of an order, for its dispatch. It is the same in every period."""
     x = growth * period
-    if abs(x) < _SERIES_BELOW:
-        return period * (1 / 2 - x / 12 + x**3 / 720)
-    return period * (1 / x - 1 / np.expm1(x))
+    with np.errstate(all="ignore"):
+        closed = np.divide(1, x) - 1 / np.expm1(x)
+        return period * np.where(abs(x) < _SERIES_BELOW, 1 / 2 - x / 12 + x**3 / 720, closed)[()]
 
 
 def _time_in_stock(m: Values, steps: Array) -> Array:
@@ -74,8 +91,10 @@ def _time_in_stock(m: Values, steps: Array) -> Array:
         / (rate + np.sqrt(rate**2 + 2 * m.decay_slope * _NEGLIGIBLE_EXPONENT))
     )
     span = np.minimum(m.period, gone)
-    times = span[:, None] * (_NODES + 1) / 2
-    return span / 2 * (np.exp(-times * (rate[:, None] + m.decay_slope * times / 2)) @ _WEIGHTS)
+    is_gentle = len(steps) and (rate[-1] + m.decay_slope * m.period) * m.period < _GENTLE
+    nodes, weights = _FEW_NODES if is_gentle else _MANY_NODES
+    times = span[:, None] * (nodes + 1) / 2
+    return span / 2 * (np.exp(-times * (rate[:, None] + m.decay_slope * times / 2)) @ weights)
 
 
 def terms(m: Values, cycle: Cycle) -> dict[str, Any]:
@@ -97,7 +116,20 @@ def profit_rate(m: Values, cycle: Cycle) -> Any:
     return profit(rates)(Values(**rates))
 
 
-def dispatches_within(shelf_life: float, period: float) -> float:
+def measures(m: Values, cycle: Cycle) -> dict[str, Any]:
+    """The profit, its terms, and what the policy does to stock and customers."""
+    bought = np.maximum(cycle.bought, 1e-300)
+    return terms(m, cycle) | {
+        "profit": profit_rate(m, cycle),
+        "spoiled_share": cycle.spoiled / bought,
+        "discarded_share": cycle.discarded / bought,
+        "mean_stock": cycle.holding / cycle.length,
+        "mean_wait": mean_wait(m.demand_growth, m.period),
+        "dispatches_per_lot": cycle.dispatches,
+    }
+
+
+def dispatches_within(shelf_life: float, period: Any) -> Any:
     """The most dispatches that fit in a shelf life."""
     return np.floor(shelf_life / period * (1 + _DIVIDES))
 
@@ -113,6 +145,8 @@ def needs(fields: Mapping[str, Any]) -> Flagged[str]:
 MODEL = SystemModel(
     name="exact",
     sense="maximize",
-    uses=(*(name for name in PARAMETERS if name != "reference_age"), *RULES),
+    uses=(*(name for name in PARAMETERS if name != "reference_age"), *RULES, "order_size"),
+    measures=("max_dispatches", "profit", *RATES, *SERVICE),
+    functions=("overload_chance",),
     needs=needs,
 )

@@ -21,7 +21,7 @@ class Field(NamedTuple):
 
     symbol: str | None
     meaning: str
-    domain: Literal["positive", "non-negative", "real", "count", "share"]
+    domain: Literal["positive", "non-negative", "real", "count", "share", "mean count"]
 
 
 PARAMETERS = {
@@ -50,7 +50,8 @@ RULES = {
     "shelf_life": Field(None, "age by which a cycle must end", "positive"),
     "max_waste_share": Field(None, "largest share of purchases spoiled or discarded", "share"),
 }
-FIELDS = PARAMETERS | BOUNDS | RULES
+ORDERS = {"order_size": Field(None, "mean number of units in an order", "mean count")}
+FIELDS = PARAMETERS | BOUNDS | RULES | ORDERS
 TEXT_FIELDS = ("model", "name", "constraints")
 DEFAULT_TO_ZERO = ("decay_slope", "decay_rate", "demand_growth")
 RATES = ("decay_slope", "decay_rate", "demand_growth", "max_waste_share")  # may be in percent
@@ -94,6 +95,8 @@ def value_rules(name: str, value: Any) -> Iterator[tuple[Any, str]]:
         yield value <= 0, "must be greater than 0"
     elif domain == "count":
         yield (value < 1) | (value > np.floor(value)), "must be a whole number, 1 or more"
+    elif domain == "mean count":
+        yield value < 1, "must be 1 or more"
     elif domain == "share":
         yield (value < 0) | (value > 1), "must be a share from 0 to 1"
     elif domain == "non-negative":

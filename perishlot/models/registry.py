@@ -16,7 +16,8 @@ MODELS: dict[str, BundledModel] = {
     module.MODEL.name: module.MODEL for module in (decay_cost, decay_profit, demand_profit, exact)
 }
 _NEUTRAL = dict.fromkeys(PARAMETERS, 0.0) | {"shelf_life": np.inf, "max_waste_share": 1.0}
-_OPTIONAL = (*DEFAULT_TO_ZERO, "reference_age", *RULES)
+_NEUTRAL["order_size"] = 1.0
+_OPTIONAL = (*DEFAULT_TO_ZERO, "reference_age", *RULES, "order_size")
 
 
 def model_named(name: str) -> Model | None:
@@ -84,5 +85,5 @@ def refuse_options(model: Model | None, **options: object) -> None:
         if given:
             raise InputError(
                 f"The model {model.name} {NOT_AN_NLP}, so it cannot take {' or '.join(given)}. "
-                "Leave that out. It does take the bounds, shelf_life and max_waste_share."
+                "Leave that out. It does take bounds, and constraints as text."
             )

@@ -29,7 +29,6 @@ from perishlot.models.registry import (
     missing_field,
     model_named,
     own_parameters,
-    refuse_options,
     required_fields,
     scenario_rules,
 )
@@ -68,6 +67,7 @@ class Scenario(BaseModel):
         waiting_cost: w, per unit waiting to ship and unit of time.
         shelf_life: L, the age by which a cycle of the exact model must end.
         max_waste_share: the most that the exact model may let spoil or discard, of what it buys.
+        order_size: the mean number of units in an order, for the exact model. By default 1.
         constraints: comparisons as text, such as "demand * period <= 0.8".
 
     The `parameters` of a `Model` are fields too, and their names come before the symbols.
@@ -97,6 +97,7 @@ class Scenario(BaseModel):
     max_q_bar: int | None = None
     shelf_life: float | None = None
     max_waste_share: float | None = None
+    order_size: float | None = None
     constraints: tuple[str, ...] = ()
 
     def __init__(self, /, **fields: Any) -> None:
@@ -228,11 +229,7 @@ def _checked(raw: Mapping[str, Any]) -> dict[str, Any]:
         if broken and not any(fault.split()[0] == message.split()[0] for fault in faults)
     ]
     texts = _checked_texts(given, faults)
-    try:
-        refuse_options(model, constraints=texts)
-        faults += constraint_faults(texts, model) if model else []
-    except InputError as error:
-        faults += error.faults
+    faults += constraint_faults(texts, model) if model else []
     if faults or model is None:
         raise InputError(*faults)
     return fields | {"model": _as_field(model), "constraints": texts}

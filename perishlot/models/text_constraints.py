@@ -75,7 +75,9 @@ def constraint_faults(texts: Sequence[str], model: Model) -> Iterator[str]:
             parse(
                 text,
                 dict.fromkeys(model.names, _Unknown()),
-                dict.fromkeys(FUNCTIONS, lambda *_: _Unknown()),
+                dict.fromkeys(
+                    (*FUNCTIONS, *getattr(model, "functions", ())), lambda *_: _Unknown()
+                ),
             )
         except InputError as error:
             yield from error.faults
@@ -151,8 +153,9 @@ class _Builder(NamedTuple):
         raise InputError(f"part of it is not allowed. {_GRAMMAR}")
 
     def _call(self, name: str, arguments: list[ast.expr], level: int) -> Any:
-        if name not in FUNCTIONS:
-            raise InputError(f"{name} is not allowed as a function. {suggest(name, FUNCTIONS)}")
+        if name not in self.functions:
+            advice = suggest(name, self.functions)
+            raise InputError(f"{name} is not allowed as a function. {advice}")
         needed = {"Expr_if": 3, "min": max(len(arguments), 2), "max": max(len(arguments), 2)}
         if len(arguments) != needed.get(name, 1):
             raise InputError(f"{name} takes {needed.get(name, 1)} argument(s). Give it those.")
@@ -161,6 +164,10 @@ class _Builder(NamedTuple):
             return self.functions[name](condition, *(self.build(a, level) for a in arguments[1:]))
         values = [self.build(argument, level) for argument in arguments]
         is_plain = all(isinstance(value, float) for value in values)
+        if name not in FUNCTIONS:  # one of the model's measures
+            if not is_plain or values[0] < 0:
+                raise InputError(f"{name} takes a plain number, 0 or more. Write {name}(40).")
+            return self.functions[name](*values)
         return _computed(_ON_NUMBERS[name] if is_plain else self.functions[name], *values)
 
     def _chain(self, node: ast.expr, level: int) -> Any:

@@ -1,7 +1,8 @@
 """The distribution of X_k, the units of a lot that are used up by dispatch k.
 
 X_k is compound Poisson, so its generating function is known. That is inverted by an FFT on a
-circle inside the unit one, which never forms e^(−λT) and damps what wraps around.
+circle inside the unit one, which never forms e^(−λT) and damps what wraps around. For a large lot
+the transform covers only the dispatches and the units that lie near it (`Window`).
 """
 
 from functools import lru_cache
@@ -14,15 +15,18 @@ from perishlot.models.values import Array, Values
 _WRAP_AROUND = 1e-13
 _OVERSAMPLING = 4  # undoing the damping then magnifies rounding errors by at most 1e13^(1/4)
 _CELLS = 1 << 18  # worked on at a time
+_WINDOW_FROM = 500  # units: a smaller lot lies within the spread of X_k anyway
+_SUM_NODES, _SLOW_CHANGE = 24, 2.0  # exact to rounding, over a change by e^2
 _LOG_NEGLIGIBLE = np.log(1e-15)
 
 
 class Stock(NamedTuple):
-    """Rows are k = 0, 1, …, and columns are the lots in `quantities`."""
+    """Rows are k = len(skipped), len(skipped) + 1, …, and columns the lots in `quantities`."""
 
     quantities: Array
     going_on: Array  # A_k = P(X_k ≤ Q)
     unused: Array  # R_k = E[(Q − X_k)⁺]
+    skipped: Array = np.empty(0)  # E[X_k] of the first dispatches, which every lot outlasts
 
 
 def survival(m: Values, age: Any) -> Any:
@@ -31,7 +35,7 @@ def survival(m: Values, age: Any) -> Any:
 
 
 def mean_orders(m: Values, steps: Any) -> Any:
-    """In the period from k·T to (k + 1)·T."""
+    """The units ordered in the period from k·T to (k + 1)·T."""
     x = m.demand_growth * m.period
     return (
         m.demand * m.period * (np.expm1(x) / x if x else 1.0) * np.exp(np.minimum(x * steps, 600))
@@ -40,13 +44,14 @@ def mean_orders(m: Values, steps: Any) -> Any:
 
 def _log_generating(m: Values, steps: Array, z_less_1: Array) -> Array:
     """Each period's share of log E[z^X]. An order uses up a geometric number of units."""
-    good = survival(m, (steps + 1) * m.period)[:, None]
-    return mean_orders(m, steps)[:, None] * (z_less_1 / (good * (z_less_1 + 1) - z_less_1))
+    ends = survival(m, (steps + 1) * m.period)[:, None] / m.order_size
+    orders = mean_orders(m, steps)[:, None] / m.order_size
+    return orders * (z_less_1 / (ends * (z_less_1 + 1) - z_less_1))
 
 
 def horizon(m: Values, quantity: int, most: float) -> int | None:
     """The dispatch by which the cycle is all but sure to have ended, if at most `most`."""
-    log_z = -np.geomspace(min(1 / (quantity + 1), 0.5), 30, 16)
+    log_z = -np.geomspace(min(1 / (quantity + 1), 0.5), 30, 24)
     total, done, size = np.zeros(len(log_z)), 0, 64
     while done < most:
         steps = np.arange(done, min(done + size, most))
@@ -58,15 +63,54 @@ def horizon(m: Values, quantity: int, most: float) -> int | None:
     return None
 
 
-def _bandwidth(orders: float) -> float:
-    """The angle beyond which |E[z^X]| is below e^−45, after this many orders on average."""
-    return 2 * np.arcsin(np.sqrt(45 / max(orders, 45)))
+def _bandwidth(m: Values, units: float) -> float:
+    """The angle beyond which |E[z^X]| is below e^−45, once this many units have been ordered."""
+    orders = units / m.order_size
+    sine_squared = 45 / max(orders, 45)
+    if orders > 90:  # larger orders spread X further
+        sine_squared = min(sine_squared, 45 / (orders - 90) / m.order_size**2)
+    return 2 * np.arcsin(np.sqrt(sine_squared))
 
 
-def stride(m: Values) -> int:
-    """With many orders a dispatch, X_k is so smooth that its high frequencies vanish. Every
-    n-th Q can then be priced, just as exactly, at an n-th of the work."""
-    return 2 ** int(np.log2(np.pi / _bandwidth(mean_orders(m, 0))))
+class Window(NamedTuple):
+    """What the transform must cover, for the lots from `first` to `last`."""
+
+    first: int
+    last: int
+    sure: Array  # E[X_k] for k = 0, 1, …, as long as X_k is all but sure to be at most `first`
+    base: int  # every later X_k is all but sure to be above this
+    size: int  # of the circle
+    step: int  # X_k is so smooth that every n-th Q can be priced exactly, at an n-th of the work
+
+    @property
+    def work(self) -> int:
+        """For each dispatch."""
+        return self.size // self.step // _OVERSAMPLING
+
+
+@np.errstate(all="ignore")
+def window(m: Values, first: int, last: int, most: int) -> Window:
+    """Bernstein's inequality bounds both tails of X_k. No more than `most` dispatches matter."""
+    sure, base, width, count = np.zeros(1), 0, last + 1, 64
+    while first >= _WINDOW_FROM:
+        steps = np.arange(min(count, most + 1))
+        good = survival(m, (steps + 1) * m.period)
+        used, jump = mean_orders(m, steps) / good, m.order_size / good
+        mean, spread = used.cumsum(), np.sqrt(-4 * _LOG_NEGLIGIBLE * (used * jump).cumsum())
+        is_sure = mean + spread - _LOG_NEGLIGIBLE * jump <= first
+        if is_sure.all() and count <= most:
+            count *= 4
+            continue
+        k = min(int(is_sure.sum()), len(steps) - 1)
+        sure, lowest = np.r_[0, mean[:k]], min(mean[k] - spread[k], first)
+        # Damping magnifies the tail below the base, so the circle must outlast that tail's decay.
+        needed = max(last - lowest + 2, spread[k] ** 2 / (mean[k] - lowest) / _OVERSAMPLING)
+        if lowest > 0 and needed < width:
+            base, width = int(lowest), int(needed)
+        break
+    size = 1 << int(_OVERSAMPLING * width - 1).bit_length()
+    smooth = np.pi / _bandwidth(m, mean_orders(m, np.arange(len(sure))).sum())
+    return Window(first, last, sure, base, size, min(2 ** int(np.log2(smooth)), size // 4))
 
 
 class _Circle(NamedTuple):
@@ -89,16 +133,41 @@ def _new_circle(size: int, step: int) -> _Circle:
 _kept_circle = lru_cache(maxsize=8)(_new_circle)
 
 
+@lru_cache(maxsize=256)
+def _summing_rule(count: int) -> tuple[Array, Array]:
+    """Nodes and weights that sum any polynomial of low degree over 0, 1, …, count − 1."""
+    from numpy.polynomial.chebyshev import chebpts1, chebvander
+
+    nodes, degree = chebpts1(_SUM_NODES), _SUM_NODES - 1
+    sums = chebvander(np.linspace(-1, 1, count), degree).sum(axis=0)
+    return (nodes + 1) * (count - 1) / 2, np.linalg.solve(chebvander(nodes, degree).T, sums)
+
+
+def _summed_to(m: Values, count: int, z_less_1: Array) -> Array:
+    """log E[z^X] after `count` dispatches. Where they change slowly, a few stand for all."""
+    age = count * m.period
+    change = age * (abs(m.demand_growth) + m.decay_rate + m.decay_slope * age)
+    if count > 2 * _SUM_NODES and change < _SLOW_CHANGE:
+        nodes, weights = _summing_rule(count)
+        return (weights[:, None] * _log_generating(m, nodes, z_less_1)).sum(axis=0)
+    parts = np.array_split(np.arange(count), count * len(z_less_1) // _CELLS + 1)
+    return np.sum([_log_generating(m, steps, z_less_1).sum(axis=0) for steps in parts], axis=0)
+
+
 def stock(m: Values, first: int, last: int, dispatches: int) -> Stock:
-    """For Q from `first` to `last` in steps of `stride`, and k from 0 to `dispatches`."""
-    size = 1 << int(_OVERSAMPLING * (last + 1) - 1).bit_length()
-    step = min(stride(m), size // 4)
+    """For Q from `first` to `last` in the window's steps, and k from 0 to `dispatches`."""
+    return stock_in(m, window(m, first, last, dispatches), dispatches)
+
+
+def stock_in(m: Values, span: Window, dispatches: int, *, may_skip: bool = False) -> Stock:
+    """With `may_skip`, there are no rows for limits that end a cycle while stock surely lasts."""
+    first, last, sure, base, size, step = span
     quantities = np.arange(first, last + 1, step)
     circle = (_kept_circle if size // step <= _CELLS else _new_circle)(size, step)
     # Turning the circle by `first` puts that lot at the start of the transform.
-    turn = np.exp(1j * circle.angles * first)
+    turn = np.exp(1j * circle.angles * (first - base))
     weights = np.array([circle.to_going_on, circle.to_unused]) * turn
-    undamp = np.exp(-circle.log_radius * quantities) / step
+    undamp = np.exp(-circle.log_radius * (quantities - base)) / step
 
     def inverted(spectrum: Array, factors: Array) -> Array:
         if len(quantities) > 1:
@@ -106,23 +175,23 @@ def stock(m: Values, first: int, last: int, dispatches: int) -> Stock:
         # The first entry of that transform is a plain sum, with its two ends counted once.
         counts = np.full(factors.shape[1], 2.0)
         counts[[0, -1] if len(counts) == len(turn) else 0] = 1
-        return ((factors * counts) @ spectrum.T).real[..., None] / (size // step)
+        return np.einsum("ij,kj->ik", factors * counts, spectrum).real[..., None] / (size // step)
 
-    sums = np.ones((2, dispatches + 1, len(quantities)))
-    sums[1, 0] = quantities
-    total, done, orders = np.zeros_like(turn), 0, mean_orders(m, 0)
+    done = min(len(sure) - 1, dispatches)
+    skip = max(done - 1, 0) * may_skip
+    sums = np.ones((2, dispatches + 1 - skip, len(quantities)))
+    sums[1, : done + 1 - skip] = quantities - sure[skip : done + 1, None]
+    total, rows = -base * (circle.log_radius - 1j * circle.angles), max(1, _CELLS // len(turn))
+    if 0 < done < dispatches:
+        total = total + _summed_to(m, done, circle.z_less_1)
+    units = mean_orders(m, np.arange(done + 1)).sum()
     while done < dispatches:
         # Each dispatch smooths X_k further, so ever fewer frequencies are left.
-        kept = min(len(total), int(_bandwidth(orders) / circle.angles[1]) + 2)
-        rows = max(1, _CELLS // len(turn))
-        steps = np.arange(
-            done, min(done + (min(rows, done + 1) if kept > 500 else rows), dispatches)
-        )
+        kept = min(len(total), int(_bandwidth(m, units) / circle.angles[1]) + 2)
+        count = min(rows, done + 1) if kept > 500 else rows
+        steps = np.arange(done, min(done + count, dispatches))
         totals = total[:kept] + _log_generating(m, steps, circle.z_less_1[:kept]).cumsum(axis=0)
-        sums[:, steps + 1] = inverted(np.exp(totals), weights[:, :kept]) * undamp
-        total, done, orders = (
-            totals[-1],
-            done + len(steps),
-            orders + mean_orders(m, steps + 1).sum(),
-        )
-    return Stock(quantities, np.clip(sums[0], 0, 1), np.clip(sums[1], 0, quantities))
+        sums[:, steps + 1 - skip] = inverted(np.exp(totals), weights[:, :kept]) * undamp
+        total, done = totals[-1], done + len(steps)
+        units += mean_orders(m, steps + 1).sum()
+    return Stock(quantities, np.clip(sums[0], 0, 1), np.clip(sums[1], 0, quantities), sure[:skip])

@@ -43,6 +43,7 @@ def values_from(fields: Mapping[str, Any], *, linear_demand: bool = True) -> Val
         given("shelf_life", np.inf),
         given("max_waste_share", 1.0),
     )
+    values.order_size = given("order_size", 1.0)
     if linear_demand:
         values.max_price = np.minimum(values.max_price, values.market_size / values.price_slope)
         values.min_demand, values.max_demand = (

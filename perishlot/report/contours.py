@@ -10,11 +10,12 @@ from perishlot.models.values import Array, Values
 from perishlot.report.decision_plots import draw_over_two_decisions
 from perishlot.report.style import STAR, axes_or_new, draw_contours, legend_above
 from perishlot.solve.core.result import ObjectiveMap, Result
+from perishlot.solve.exact.surface import ExactSurface
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_POINTS = 160
+_POINTS, _COSTLY_POINTS = 160, 30  # each way; the exact model is priced point by point
 
 
 def plot_contours(result: Result, ax: "Axes | None" = None) -> "Axes":
@@ -26,9 +27,7 @@ def plot_contours(result: Result, ax: "Axes | None" = None) -> "Axes":
         return ax
     objective_map = cast(ObjectiveMap | None, result.objective_map)
     if objective_map is None:
-        raise InputError(
-            "This result has no surface to draw: it needs an answer from an NLP model."
-        )
+        raise InputError("This result has no surface to draw: it needs an answer.")
     ax, values, points = axes_or_new(ax), objective_map.values, result.stationary_points
     saddles = pd.DataFrame(columns=["price", "period"], dtype=float)
     if len(points):
@@ -68,6 +67,7 @@ def _window(result: Result, values: Values, saddles: pd.DataFrame) -> tuple[Arra
         low, high = min(max(top - reach, 0.0), min(prices)), max(top - reach * 1e-3, *prices)
     else:
         low, high = (prices[0] / 2, prices[0] * 2) if prices[0] else (0.0, 1.0)
-    return np.linspace(low, high, _POINTS), np.geomspace(
-        min(periods) / 5, max(periods) * 5, _POINTS
-    )
+    count = _POINTS
+    if isinstance(result.objective_map, ExactSurface):  # long cycles, where little sells, are slow
+        count, high = _COSTLY_POINTS, max(top - reach / 10, *prices)
+    return np.linspace(low, high, count), np.geomspace(min(periods) / 5, max(periods) * 5, count)

@@ -1,7 +1,10 @@
 """What a report says, apart from whether a terminal or a page shows it."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
+
+_DIGITS = 7
 
 
 class Pairs(NamedTuple):
@@ -9,6 +12,27 @@ class Pairs(NamedTuple):
 
     title: str
     items: Sequence[tuple[str, Any]]
+
+
+class Sum(NamedTuple):
+    """Signed terms, and the total that they make."""
+
+    title: str
+    terms: Sequence[tuple[str, float]]
+    total: tuple[str, float]
+
+    @property
+    def items(self) -> list[tuple[str, str]]:
+        """With the same decimals throughout, so that they line up."""
+        largest = max((abs(x) for _, x in (*self.terms, self.total) if math.isfinite(x)), default=0)
+        digits = _DIGITS - 1 - math.floor(math.log10(largest or 1))
+        form = f".{max(digits, 0)}f" if -6 <= digits <= 12 else f".{_DIGITS - 1}e"
+        rows = [(name, f"{value:+z{form}}") for name, value in self.terms]
+        return [*rows, (self.total[0], f"{self.total[1]:z{form}}")]
+
+
+class Marked(str):
+    """A cell that stands out."""
 
 
 class Bullets(NamedTuple):
@@ -40,7 +64,7 @@ class Plot(NamedTuple):
     height: float = 3.6
 
 
-Section = Pairs | Bullets | Table | Plot
+Section = Pairs | Sum | Bullets | Table | Plot
 
 
 class Document(NamedTuple):

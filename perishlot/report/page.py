@@ -11,7 +11,7 @@ import jinja2
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from perishlot.report.document import Document, Pairs, Plot
+from perishlot.report.document import Document, Marked, Pairs, Plot
 from perishlot.report.text import cell
 
 _LIBRARIES = ("perishlot", "pyomo", "casadi", "numpy", "scipy", "pandas")
@@ -19,6 +19,7 @@ _LIBRARIES = ("perishlot", "pyomo", "casadi", "numpy", "scipy", "pandas")
 
 def page(document: Document) -> str:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.tests["marked"] = lambda value: isinstance(value, Marked)
     environment.filters |= {"cell": cell, "kind": lambda s: type(s).__name__, "image": _image}
     template = files("perishlot.report").joinpath("page.html").read_text("utf-8")
     versions = [

@@ -21,6 +21,7 @@ from perishlot.report.style import (
 )
 from perishlot.solve.core.result import Result
 from perishlot.solve.core.tolerances import AGREEMENT
+from perishlot.solve.exact.surface import ExactSurface
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,6 +58,9 @@ def plot_objective(result: Result, ax: "Axes | None" = None) -> "Axes":
     if (key := row_key(result)) is None:
         draw_along_a_decision(result, ax)
         return ax
+    if isinstance(result.objective_map, ExactSurface):
+        _draw_lots(result, result.objective_map, ax)
+        return ax
     curve = table.closed_form_objective
     solved = table.dropna(subset="nlp_objective")
     if curve.notna().any():
@@ -87,6 +91,26 @@ def plot_objective(result: Result, ax: "Axes | None" = None) -> "Axes":
     lowest.set_xlabel("q_bar (lot size + 1)" if result.q_bar_range else key)
     legend_above(ax, handles)
     return ax
+
+
+def _draw_lots(result: Result, surface: ExactSurface, ax: "Axes") -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    assert result.best
+    lots, profits, allowed = surface.by_lot()
+    handles = ax.plot(lots, np.where(allowed, profits, np.nan), ".-", color=BLUE, label="profit")
+    if not allowed.all():
+        handles += ax.plot(lots[~allowed], profits[~allowed], "x", color=GREY, label="not allowed")
+    best = result.best
+    handles += ax.plot(best.order_quantity, best.objective, label="best", **STAR)
+    # The smallest lots lose so much that they would flatten the rest.
+    floor = best.objective - 3 * (profits.max() - np.median(profits))
+    if profits.min() < floor < best.objective:
+        ax.set_ylim(floor, profits.max() + (profits.max() - floor) / 12)
+    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    ax.set_xlabel(f"lot size Q (at price {best.price:.5g}, period {best.period:.4g})")
+    ax.set_ylabel(objective_label(result))
+    legend_above(ax, handles)
 
 
 def plot_breakdown(result: Result, ax: "Axes | None" = None) -> "Axes":

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from perishlot.models.exact import MODEL, RATES, SERVICE
 from perishlot.models.scenario import Scenario
 from perishlot.report import solve_view
-from perishlot.report.document import Bullets, Document, Pairs, Plot, Section, Table
+from perishlot.report.document import Bullets, Document, Pairs, Plot, Section, Sum, Table
 from perishlot.report.style import BLUE, GREY, ORANGE, axes_or_new, legend_above
 from perishlot.report.text import cell
-from perishlot.solve.exact.evaluation import RATES, Evaluation
+from perishlot.solve.exact.evaluation import Evaluation
 from perishlot.solve.exact.simulation import Simulation
 
 if TYPE_CHECKING:
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
 
     from perishlot.studies.regret import Regret
 
-_MEASURES = ("spoiled_share", "discarded_share", "mean_stock", "mean_wait", "dispatches_per_lot")
 _POLICY = ("price", "period", "order_quantity", "max_dispatches")
 _MOST_STEPS = 2000
 
@@ -34,7 +34,10 @@ def _policy(policy: Any) -> list[tuple[str, Any]]:
 def document(found: Evaluation, scenario: Scenario) -> Document:
     how = "simulated" if isinstance(found, Simulation) else "evaluated exactly"
     title = f"{scenario.name or 'The policy'}: {how}"
-    return Document(title, True, list(_sections(found)), [solve_view.inputs(scenario)])
+    inputs = solve_view.inputs(scenario)
+    used = {"name", *MODEL.uses, *["constraints"] * (scenario.model == MODEL.name)}
+    inputs = inputs._replace(items=[item for item in inputs.items if item[0] in used])
+    return Document(title, True, list(_sections(found)), [inputs])
 
 
 def _sections(found: Evaluation) -> Iterator[Section]:
@@ -47,8 +50,10 @@ def _sections(found: Evaluation) -> Iterator[Section]:
     if found.warnings:
         yield Bullets("Warnings", found.warnings, is_warning=True)
     yield Pairs("Policy", _policy(found.policy))
-    yield Pairs("Breakdown, per unit of time", [(name, getattr(found, name)) for name in RATES])
-    yield Pairs("Stock and service", [(name, getattr(found, name)) for name in _MEASURES])
+    terms = [(name, getattr(found, name) * (1 if name == "revenue" else -1)) for name in RATES]
+    yield Sum("Breakdown, per unit of time", terms, ("profit", found.profit))
+    names = (*SERVICE, *["overload_chance"] * (found.overload_chance is not None))
+    yield Pairs("Stock and service", [(name, getattr(found, name)) for name in names])
     if isinstance(found, Simulation):
         units = [(n, f"{getattr(found, n):,}") for n in ("bought", "sold", "spoiled", "discarded")]
         yield Pairs(f"Units in {found.cycles:,} cycles (seed {found.seed})", units)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from perishlot.models.fields import FIELDS
 from perishlot.report import solve_view
-from perishlot.report.document import Bullets, Document, Plot, Section, Table
+from perishlot.report.document import Bullets, Document, Marked, Plot, Section, Table
 from perishlot.report.style import BLUE, GREY, ORANGE, legend_above
 from perishlot.report.text import cell
 from perishlot.studies.reproduction import (
@@ -123,7 +123,7 @@ def _table(table: pd.DataFrame, number: int) -> Iterator[Section]:
 
 def _tests(row: Any) -> str:
     pair = "/".join(cell(x)[0] for x in (row.printed_paper_test, row.recomputed_paper_test))
-    return "!" * ("paper_test" in row.differences) + pair
+    return Marked("!" + pair) if "paper_test" in row.differences else pair
 
 
 def _number(row: dict[str, Any], way: str, name: str, decimals: int) -> str:
@@ -137,7 +137,7 @@ def _number(row: dict[str, Any], way: str, name: str, decimals: int) -> str:
         text = (
             "0" if abs(value) < 5e-4 or way != "printed" else f"{value:.3f}".replace("0.", ".", 1)
         )
-    return "!" * (way == "printed" and name in row["differences"]) + text
+    return Marked("!" + text) if way == "printed" and name in row["differences"] else text
 
 
 def _draw(table: pd.DataFrame, number: int, ax: "Axes") -> None:

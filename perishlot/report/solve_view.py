@@ -10,11 +10,12 @@ import pandas as pd
 from perishlot.models.scenario import Scenario, model_of, parameters_of
 from perishlot.report.contours import plot_contours
 from perishlot.report.decision_plots import continuous_decisions
-from perishlot.report.document import Bullets, Document, Pairs, Plot, Section, Table
+from perishlot.report.document import Bullets, Document, Pairs, Plot, Section, Sum, Table
 from perishlot.report.plots import checked_gaps, plot_breakdown, plot_objective, row_key
 from perishlot.report.style import objective_label
-from perishlot.report.text import cell
+from perishlot.report.text import cell, objective_name
 from perishlot.solve.core.result import Result
+from perishlot.solve.core.tolerances import AGREEMENT
 
 _SHORT = 15
 _BRIEF = {"locally_optimal": "local", "locally_infeasible": "none found"}
@@ -111,7 +112,8 @@ def _sections(result: Result) -> Iterator[Section]:
     if len(result.constraints):
         cost = result.constraint_cost
         words = "Constraints" if cost is None else f"Constraints (they cost {cell(cost)} in all)"
-        yield Table(words, result.constraints.to_dict("list"), words=["constraint"])
+        limits = result.constraints.drop(columns=["shadow_price"] * (result.model == "exact"))
+        yield Table(words, limits.to_dict("list"), words=["constraint"])
     key, is_own = row_key(result), result.q_bar_range is None
     axes = continuous_decisions(result)[:2] if is_own else ["price", "period"]
     along = (key or next(iter(axes), None)) if is_own else "lot size"
@@ -122,9 +124,7 @@ def _sections(result: Result) -> Iterator[Section]:
     if result.objective_map and len(axes) > (key is None):
         yield Plot(f"The objective by {' and '.join(axes)}", partial(plot_contours, result))
     if result.breakdown:
-        yield Pairs(
-            "Breakdown" if is_own else "Breakdown, per unit of time", list(result.breakdown.items())
-        )
+        yield _breakdown(result, "Breakdown" if is_own else "Breakdown, per unit of time")
         yield Plot("The terms of the objective", partial(plot_breakdown, result), height=2.8)
     if result.best and key:
         yield _by_row(result, key, result.best.decisions[key])
@@ -133,6 +133,25 @@ def _sections(result: Result) -> Iterator[Section]:
             "Each method's objective",
             list(result.table[["closed_form_objective", "nlp_objective"]].iloc[0].items()),
         )
+
+
+def _breakdown(result: Result, title: str) -> Sum:
+    """Each term with the sign that it has in the objective; what they leave over is named too."""
+    assert result.best
+    total, terms = result.best.objective, result.breakdown
+    sign = -1 if result.sense == "maximize" else 1  # of a cost
+    readings = [{n: -sign * x if n == "revenue" else sign * x for n, x in terms.items()}, terms]
+    size = sum(map(abs, terms.values()))
+    for signed in readings:
+        if abs(total - sum(signed.values())) <= AGREEMENT * size:
+            return Sum(
+                title, list(signed.items()), (objective_name(result.model, result.sense), total)
+            )
+    # A model or a callback of the user's may combine its terms in any way.
+    is_bundled = isinstance(result.scenario.model, str)
+    signed = readings[0] if is_bundled else terms
+    rest = ("the rest of the objective", total - sum(signed.values()))
+    return Sum(title, [*signed.items(), rest], ("objective", total))
 
 
 def _by_row(result: Result, key: str, best: int) -> Table:

@@ -7,7 +7,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from perishlot.report.document import Bullets, Document, Pairs, Plot, Table
+from perishlot.report.document import Bullets, Document, Marked, Pairs, Plot, Sum, Table
 from perishlot.report.text import cell, printable
 
 WIDTH = 80
@@ -30,7 +30,7 @@ def _parts(document: Document) -> Iterator[RenderableType]:
         if isinstance(section, Table):
             yield _table(section)
         else:
-            yield _pairs(section) if isinstance(section, Pairs) else _bullets(section)
+            yield _pairs(section) if isinstance(section, Pairs | Sum) else _bullets(section)
 
 
 def _bullets(section: Bullets) -> RichTable:
@@ -42,7 +42,7 @@ def _bullets(section: Bullets) -> RichTable:
     return grid
 
 
-def _pairs(section: Pairs) -> RichTable:
+def _pairs(section: Pairs | Sum) -> RichTable:
     grid = RichTable.grid(padding=(0, 2))
     grid.add_column(overflow="fold")
     grid.add_column(justify="right", overflow="fold")
@@ -69,6 +69,7 @@ def _table(section: Table) -> RichTable:
         table.add_column(
             Text(name), justify="left" if name in section.words else "right", overflow="fold"
         )
-    for row in zip(*columns.values(), strict=True):
-        table.add_row(*map(Text, row))
+    for i in range(len(section.rows)):
+        styles = ("bold yellow" * isinstance(section.columns[n][i], Marked) for n in columns)
+        table.add_row(*map(Text, (cells[i] for cells in columns.values()), styles))
     return table

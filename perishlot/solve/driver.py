@@ -50,7 +50,7 @@ def optimize(
         solver_log: an open text file that gets the solvers' own output.
         progress: called with (stage, done, total) as the work goes on.
 
-    The exact model has a search of its own, and takes only `progress`.
+    The exact model has a search of its own, and takes only `progress` of these.
 
     Raises:
         InputError: for bad input. A problem without an optimum is a status, not an error.

@@ -6,6 +6,7 @@ from typing import Any
 from perishlot.errors import InputError
 from perishlot.models import exact
 from perishlot.models.scenario import Scenario
+from perishlot.models.text_constraints import constraint_faults
 from perishlot.models.values import demand_at
 from perishlot.solve.core.options import Progress
 from perishlot.solve.core.result import Result, plain
@@ -18,7 +19,7 @@ from perishlot.solve.exact.pricing import LotPricer
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Regret:
     """`earned` is the policy's evaluation, `optimum` the exact model's result under the same
-    bounds, and `regret` their difference. Where there is none, `message` says why."""
+    rules, and `regret` their difference. Where there is none, `message` says why."""
 
     earned: Evaluation | None
     optimum: Result
@@ -31,10 +32,13 @@ class Regret:
 
 
 def as_exact(scenario: Scenario) -> Scenario:
-    """The same parameters and bounds under the exact model."""
+    """The same scenario under the exact model, with the constraints that it can read."""
     system_values(scenario)
+    texts = [
+        text for text in scenario.constraints if not any(constraint_faults([text], exact.MODEL))
+    ]
     try:
-        return scenario.replace(model=exact.MODEL, reference_age=None)
+        return scenario.replace(model=exact.MODEL, reference_age=None, constraints=texts)
     except InputError as error:
         raise error.within("regret needs the exact model") from None
 
@@ -62,6 +66,17 @@ def regret(result: Result, *, progress: Progress | None = None) -> Regret:
         return Regret(earned=None, optimum=optimum, regret=None, message=message)
     if earned.warnings or optimum.best is None:
         message = " ".join(earned.warnings) or "The exact model has no optimum to compare with."
+        message = " ".join([message, *_not_carried_over(result, scenario)])
         return Regret(earned=earned, optimum=optimum, regret=None, message=message)
     lost, notes = optimum.best.objective - earned.profit, unrelated_model(result.scenario)
-    return Regret(earned=earned, optimum=optimum, regret=lost, message=" ".join(notes))
+    message = " ".join([*notes, *_not_carried_over(result, scenario)])
+    return Regret(earned=earned, optimum=optimum, regret=lost, message=message)
+
+
+def _not_carried_over(result: Result, scenario: Scenario) -> list[str]:
+    """Texts with names that the exact model lacks, and whatever a callback or a model added."""
+    texts = result.scenario.constraints
+    added = [n for n in result.constraints.constraint if not any(n.startswith(t) for t in texts)]
+    left = [text for text in texts if text not in scenario.constraints] + added
+    words = f"The exact optimum is free of these, which it cannot read: {'; '.join(left)}."
+    return [words] if left else []

@@ -7,6 +7,18 @@ from scipy.special import comb, gammaln, xlogy
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(60)
 
 
+def units_ordered(mean, size, count):
+    """P(0), P(1), … of the units in one dispatch, by Panjer's recursion."""
+    if size == 1:
+        return np.exp(xlogy(np.arange(count), mean) - mean - gammaln(np.arange(count) + 1))
+    weighted = np.arange(count) * (1 - 1 / size) ** (np.arange(count) - 1.0) / size
+    chances = np.zeros(count)
+    chances[0] = np.exp(-mean / size)
+    for n in range(1, count):
+        chances[n] = mean / size / n * weighted[1 : n + 1] @ chances[n - 1 :: -1]
+    return chances
+
+
 def chain(fields, p, T, quantities, most=None):
     """Profit and waste share for each max_dispatches (rows) and each of these lots (columns).
 
@@ -15,7 +27,7 @@ def chain(fields, p, T, quantities, most=None):
     s, stock = symbols(fields), np.arange(max(quantities) + 1)
     lost = stock[:, None] - stock  # from the row's stock to the column's
     ways, drop = comb(stock[:, None], stock), np.maximum(lost, 0)
-    log_factorial = gammaln(drop + 1)
+    size = fields.get("order_size", 1)
     state = np.eye(len(stock))[list(quantities)]
     dispatches = sold = waited = held = spoiled = np.zeros(len(state))
     profits, wastes = [], []
@@ -32,7 +44,7 @@ def chain(fields, p, T, quantities, most=None):
         waited = waited + alive * ((rate * (start + T - t)) @ weights)
         held, spoiled = held + on_hand * (keeps(t) @ weights), spoiled + on_hand * (1 - kept)
         state = state @ (ways * kept**stock * (1 - kept) ** drop)
-        state = state @ (np.exp(xlogy(drop, orders) - orders - log_factorial) * (lost >= 0))
+        state = state @ (units_ordered(orders, size, len(stock))[drop] * (lost >= 0))
         wasted = spoiled + state @ stock
         cash = (p - s.CD) * sold - s.CR * (sold + wasted) - s.FR - s.FD * dispatches
         profits.append((cash - s.h * held - s.w * waited) / (T * dispatches))

@@ -179,3 +179,25 @@ def random_products(count, seed, scale=1.0):
         "size": rng.uniform(0.5, 2, count).round(2),
     }
     return pd.DataFrame(columns)
+
+
+def wide_system(seed):
+    """Fields for the exact model, over many orders of magnitude."""
+    rng = np.random.default_rng(seed)
+
+    def between(low, high):
+        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+    market, top = between(5, 1e6), between(1, 1e3)
+    return {
+        "model": "exact",
+        "market_size": market,
+        "price_slope": market / top,
+        ("decay_rate", "decay_slope")[seed % 2]: between(1e-4, 1),
+        "order_cost": top * between(0.1, 300),
+        "unit_cost": top * between(0.05, 0.6),
+        "dispatch_cost": top * between(0.01, 10),
+        "shipping_cost": top * between(0.001, 0.1),
+        "holding_cost": top * between(2e-4, 0.1),
+        "waiting_cost": top * between(0.005, 1),
+    }

@@ -5,18 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from perishlot.errors import WorkLimitError
+from perishlot.errors import WorkLimitError, quote
 from perishlot.models import exact, units_used
-from perishlot.models.scenario import Scenario
+from perishlot.models.dispatch_load import overload_chance
+from perishlot.models.scenario import Scenario, model_of
 from perishlot.models.values import Values
 from perishlot.notices import Notice
 from perishlot.solve.core.result import plain
-from perishlot.solve.core.tolerances import WASTE_SHARE
-from perishlot.solve.exact.policy import Policy, at_policy, checked_policy, system_values
+from perishlot.solve.core.tolerances import ACTIVE, WASTE_SHARE
+from perishlot.solve.exact.constraints import Constraints, Priced
+from perishlot.solve.exact.policy import (
+    Policy,
+    at_policy,
+    check_load,
+    checked_policy,
+    system_values,
+)
 
-RATES = ("revenue", "ordering", "purchasing", "holding", "dispatching", "shipping", "waiting")
 MAX_DISPATCHES = 1_000_000
-MAX_WORK = 50_000_000  # dispatches × lot sizes priced
+MAX_WORK = 50_000_000  # dispatches × the work of each
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +31,7 @@ class Evaluation:
     """Long-run rates per unit of time, and what the policy does to stock and customers.
 
     The shares are of the units bought. `mean_wait` is NaN if nothing is sold.
+    `overload_chance` is the share of dispatches that exceed `load`, if that was given.
     """
 
     policy: Policy
@@ -40,6 +48,7 @@ class Evaluation:
     mean_stock: float
     mean_wait: float
     dispatches_per_lot: float
+    overload_chance: float | None = None
     warnings: list[Notice]
 
     @property
@@ -60,23 +69,27 @@ def evaluate(
     period: float | None = None,
     order_quantity: int | None = None,
     max_dispatches: int | None = None,
+    load: float | None = None,
 ) -> Evaluation:
     """The exact long-run profit of a policy, under any scenario's parameters.
 
     Args:
-        scenario: the parameters. Its model, bounds and constraints play no part.
+        scenario: the parameters. Its model and bounds play no part.
         policy: a result's `best`, from any model. The keywords override or replace it.
         price: p.
         period: T.
         order_quantity: Q = Q̄ − 1.
         max_dispatches: m, the dispatch that ends a cycle at the latest. By default there is
             none, or as many as `shelf_life` allows.
+        load: a number of units, such as a van holds, for `overload_chance`.
     """
     system, warnings = system_values(scenario)
     given = {"price": price, "period": period, "order_quantity": order_quantity}
     checked = checked_policy(system, policy, given | {"max_dispatches": max_dispatches})
     system = at_policy(system, checked.price, checked.period)
-    cycle = expected_cycle(system, checked.order_quantity, checked.max_dispatches)
+    check_load(load)
+    priced = priced_policy(system, checked.order_quantity, checked.max_dispatches)
+    cycle = priced.last
     if cycle.waste_share > system.max_waste_share + WASTE_SHARE:
         warnings.append(
             Notice(
@@ -85,33 +98,44 @@ def evaluate(
                 "max_waste_share. Order less.",
             )
         )
-    bought = cycle.bought or 1.0
+    if model_of(scenario) is exact.MODEL and scenario.constraints:
+        warnings += _broken(Constraints(scenario.constraints), priced, checked.max_dispatches)
+    measures = {name: float(value) for name, value in exact.measures(system, cycle).items()}
+    chance = None if load is None else float(overload_chance(system, priced.stock, load)[-1, 0])
     return Evaluation(
         policy=checked,
-        profit=float(exact.profit_rate(system, cycle)),
-        **{name: float(rate) for name, rate in exact.terms(system, cycle).items()},
-        spoiled_share=cycle.spoiled / bought,
-        discarded_share=cycle.discarded / bought,
-        mean_stock=cycle.holding / cycle.length,
-        mean_wait=cycle.waiting / cycle.sold if cycle.sold else np.nan,
-        dispatches_per_lot=cycle.dispatches,
+        **measures | ({} if cycle.sold else {"mean_wait": np.nan}),
+        overload_chance=chance,
         warnings=warnings,
     )
 
 
-def most_dispatches(system: Values, quantity: int, work: float = MAX_WORK) -> int:
-    return int(np.clip(work * units_used.stride(system) / (quantity + 1), 1, MAX_DISPATCHES))
+def _broken(constraints: Constraints, priced: Priced, limit: int | None) -> list[Notice]:
+    texts = [text for text, _ in constraints.comparisons(priced, limit or np.inf)]
+    slacks = constraints.sized_at(priced, limit).slacks(priced, limit or np.inf)
+    broken = {
+        text: None
+        for text, (slack, is_equality) in zip(texts, slacks, strict=True)
+        if (abs(slack[-1, 0]) if is_equality else -slack[-1, 0]) > ACTIVE
+    }
+    words = "In the exact system this policy breaks the constraint {}."
+    return [Notice("rule-broken", words.format(quote(text))) for text in broken]
 
 
-def expected_cycle(
+def most_dispatches(span: units_used.Window, work: float = MAX_WORK) -> int:
+    return int(np.clip(work / span.work, 1, MAX_DISPATCHES))
+
+
+def priced_policy(
     system: Values, quantity: int, limit: int | None, most: int = MAX_DISPATCHES
-) -> exact.Cycle:
-    most = min(most, most_dispatches(system, quantity))
+) -> Priced:
+    span = units_used.window(system, quantity, quantity, min(limit or most, most))
+    most = min(most, most_dispatches(span))
     dispatches = units_used.horizon(system, quantity, min(limit or most, most)) or limit
     if dispatches is None or dispatches > most:
         raise WorkLimitError(
             f"A cycle can last more than {most:,} dispatches, the limit for this lot size. Set a "
             "smaller max_dispatches, lengthen the period, or count in cases or pallets."
         )
-    every_limit = exact.cycles(system, units_used.stock(system, quantity, quantity, dispatches))
-    return exact.Cycle(*(float(totals[-1, 0]) for totals in every_limit))
+    stock = units_used.stock_in(system, span, dispatches, may_skip=True)
+    return Priced(system, stock, exact.cycles(system, stock))

@@ -15,17 +15,24 @@ from perishlot.notices import Notice
 from perishlot.solve.core import caveats
 from perishlot.solve.core.options import Progress
 from perishlot.solve.core.result import Best, Result
-from perishlot.solve.core.tolerances import MEETS_BOUND, NO_SLACK, SIMULATED_ERRORS, SIMULATED_SHARE
+from perishlot.solve.core.tolerances import (
+    MEETS_BOUND,
+    NO_SLACK,
+    PROVED,
+    SIMULATED_ERRORS,
+    SIMULATED_SHARE,
+)
 from perishlot.solve.exact import simulation
-from perishlot.solve.exact.evaluation import RATES, Evaluation, evaluate
-from perishlot.solve.exact.policy import MAX_QUANTITY
+from perishlot.solve.exact.constrained_search import under_constraints
+from perishlot.solve.exact.evaluation import Evaluation, evaluate, priced_policy
 from perishlot.solve.exact.pricing import INFEASIBLE, LotPricer, Point, too_large, too_long
 from perishlot.solve.exact.search import Search
+from perishlot.solve.exact.surface import ExactSurface
+from perishlot.solve.exact.upper_bound import upper_bound
 
 _UNANSWERED = ("closed_form_objective", "nlp_objective", "gap", "agree", "hessian", "paper_test")
 _CHECK_EVENTS = 2e6  # about a tenth of a second
 _AT_THE_END = 1.5  # times the shortest period: the polish stops short of it on so flat a profit
-_NEAR_THE_LIMIT = 0.6  # of the largest lot: the next peak in Q may lie past it
 
 
 @dataclass(frozen=True)
@@ -56,10 +63,16 @@ def optimize_exact(scenario: Scenario, progress: Progress | None) -> Result:
             **plain | details,
         )
 
-    if reasons := caveats.sentences(_plainly_unbounded(system)):
+    texts, reasons = scenario.constraints, caveats.sentences(_plainly_unbounded(system))
+    if reasons and not texts:
         return result("unbounded", reasons[0], checks=["The parameters alone show this."])
     search = Search(pricer)
-    point = search.run()
+    if texts:
+        free = None if reasons else _if_reached(system, search, search.run())
+        search, point = under_constraints(system, texts, search, free, progress)
+        pricer = search.pricer
+    else:
+        free, point = None, search.run()
     checks = [
         f"Lot sizes and max_dispatches were priced exactly at {pricer.priced:,} pairs of "
         f"price and period, up to q_bar {pricer.largest + 1:,}; {len(search.polished)} "
@@ -67,12 +80,17 @@ def optimize_exact(scenario: Scenario, progress: Progress | None) -> Result:
     ]
     if point.profit <= INFEASIBLE:
         message = "The search found no policy within max_waste_share. Raise it, or lower min_q_bar."
+        if texts:
+            message = (
+                f"With no proof, no policy was found that meets: {'; '.join(texts)}. Relax one."
+            )
         return result("locally_infeasible", message, checks=checks)
     if reasons := caveats.sentences(_ran_off(system, search, point)):
         return result("unbounded", reasons[0], checks=checks)
     _refuse_if_out_of_reach(system, search, point)
 
     found = evaluate(scenario, pricer.policy(point))
+    details: dict[str, Any] = {}
     policy, q_bar = found.policy, point.quantity + 1
     warnings = [caveats.LOSS] if found.profit < 0 else []
     if system.min_q_bar < q_bar == system.max_q_bar:
@@ -85,17 +103,47 @@ def optimize_exact(scenario: Scenario, progress: Progress | None) -> Result:
                 "methods-disagree", f"{caveats.DISAGREEMENT}. {check} Do not rely on this profit."
             ),
         )
+    gap = max(upper_bound(system, found.profit) - found.profit, 0.0)
+    is_proved = gap <= PROVED * abs(found.profit) and agree is not False
+    if texts:
+        priced = priced_policy(pricer.at(point.demand, point.period), point.quantity, point.limit)
+        details["constraints"] = pricer.constraints.report(priced, point.limit)
+        details["constraint_cost"] = free and max(free.profit - found.profit, 0.0)
     return result(
-        "locally_optimal",
+        "optimal" if is_proved else "locally_optimal",
+        **details,
+        bound_gap=gap if gap < np.inf else None,
+        objective_map=ExactSurface(
+            system.at(q_bar=q_bar), pricer.constraints, point, found.dispatches_per_lot
+        ),
         best=ExactBest(
             q_bar, point.quantity, policy.price, policy.period, found.profit, point.limit
         ),
         table=_table(pricer, [p for p in search.polished.values() if p.profit > INFEASIBLE]),
         warnings=warnings,
-        checks=[*checks, check, "A search found this answer; it is not proved best."],
+        checks=[*checks, check, _what_is_proved(gap, is_proved)],
         agree=agree,
-        breakdown={name: getattr(found, name) for name in RATES},
+        breakdown={name: getattr(found, name) for name in exact.RATES},
     )
+
+
+def _what_is_proved(gap: float, is_proved: bool) -> str:
+    if is_proved:
+        return f"Proof: a bound shows that no policy is better by more than {PROVED:g} of this."
+    rest = f"A bound shows that no policy adds more than {gap:.3g}."
+    rest = rest if gap < np.inf else "Growing demand has a bound only under a shelf_life."
+    return f"A search found this answer; it is not proved best. {rest}"
+
+
+def _if_reached(system: Values, search: Search, point: Point) -> Point | None:
+    """The point, if it is an optimum."""
+    if point.profit <= INFEASIBLE or caveats.sentences(_ran_off(system, search, point)):
+        return None
+    try:
+        _refuse_if_out_of_reach(system, search, point)
+    except WorkLimitError:
+        return None
+    return point
 
 
 def _plainly_unbounded(system: Values) -> list[tuple[Any, str]]:
@@ -147,6 +195,8 @@ def _ran_off(system: Values, search: Search, point: Point) -> list[tuple[Any, st
     fades = system.demand_growth < 0 and system.shelf_life == np.inf
     empty = -system.dispatch_cost / point.period - keeps * system.holding_cost * point.quantity
     limit = max(idle if can_idle else -np.inf, empty if fades else -np.inf)
+    if search.pricer.constraints.texts and point.demand:  # they may forbid either way out
+        limit = -np.inf
     any_period = system.max_period == system.shelf_life == np.inf
     return [
         (
@@ -170,7 +220,7 @@ def _ran_off(system: Values, search: Search, point: Point) -> list[tuple[Any, st
 
 
 def _refuse_if_out_of_reach(system: Values, search: Search, point: Point) -> None:
-    if point.quantity > _NEAR_THE_LIMIT * MAX_QUANTITY and system.max_q_bar > MAX_QUANTITY + 1:
+    if search.pricer.is_past_the_largest_lot(point):
         raise too_large()
     if point.is_cut_short:
         raise too_long()
@@ -188,7 +238,7 @@ def _simulated(scenario: Scenario, system: Values, found: Evaluation) -> tuple[b
     if cycles < 2:
         return None, "Its cycles are too large to check by simulation here; `simulate` may manage."
     run = simulation.simulate(scenario, found.policy, cycles=max(cycles, 30))
-    size = sum(getattr(found, name) for name in RATES)
+    size = sum(getattr(found, name) for name in exact.RATES)
     allowed = SIMULATED_ERRORS * run.standard_error + SIMULATED_SHARE * size
     return abs(run.profit - found.profit) <= allowed, (
         f"A simulation of {run.cycles:,} cycles earns {run.profit:.6g}, with a standard error of "

@@ -108,6 +108,12 @@ def checked_policy(system: Values, policy: Any, changes: Mapping[str, Any]) -> P
     return checked
 
 
+def check_load(load: Any) -> None:
+    is_number = isinstance(load, Real) and not isinstance(load, bool)
+    if load is not None and not (is_number and 0 <= load <= LARGEST):
+        raise InputError(f"load is {quote(load)}, but must be a number of units, 0 or more.")
+
+
 def _limits(system: Values, policy: Policy, longest: float) -> list[tuple[bool, str]]:
     top = system.market_size / system.price_slope
     endless = policy.max_dispatches is None

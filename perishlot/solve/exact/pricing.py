@@ -6,13 +6,15 @@ import numpy as np
 
 from perishlot.errors import WorkLimitError
 from perishlot.models import exact, units_used
-from perishlot.models.values import Values, price_at
+from perishlot.models.values import Array, Values, price_at
 from perishlot.solve.core.options import Progress
-from perishlot.solve.exact.evaluation import most_dispatches
+from perishlot.solve.exact.constraints import Constraints, Priced, violation_of
 from perishlot.solve.exact.policy import MAX_QUANTITY, Policy
+from perishlot.solve.exact.steady_flow import fluid, unit_waiting_cost
 
 INFEASIBLE = -1e100
 _WORK, MAX_SEARCH_WORK = 400_000, 3_000_000  # dispatches × lots at one (λ, T): usual, and most
+_LONGEST_SEARCHED = 200_000  # dispatches
 _FADED = 16  # −v·t at which demand is as good as gone
 _IDLE_DISPATCHES = 64  # with no orders at all, more only nears a limit that is known
 _LARGE_LOT = 300  # from here on, chance moves a cycle by only a few percent
@@ -21,15 +23,15 @@ _TIE = 1e-12  # of the profit: below the accuracy of the FFT
 _SPARE_LOT, _SPARE_DISPATCHES, _SPARE_DEVIATIONS, _SPARE_UNITS = 1.5, 1.3, 4, 6
 _MOST_MARGIN = 3  # lots: where one dispatch dwarfs the lot, covering it cannot pay
 _NEAR_LAST_LOT, _NEAR_LAST_DISPATCH = 1.1, 0.7  # a best so near an end may really lie past it
-_LEAST_DISPATCHES, _LEAST_LOT = 12, 10  # always priced, and always counted as work
-_HOPEFUL_COSTS = 0.9  # what a ceiling counts of each cost: chance can save the rest
-_COARSE_AGES = 0.02  # of the earnings: what the steps of `_AGES` can miss under growth
-_FLAT_RATE = 1e-9  # of the steady flow's profit: the shortest cycle this good is its best
-_AGES = np.geomspace(1e-3, 1e7, 600)  # in periods
+_LEAST_DISPATCHES, _LEAST_WORK = 12, 10  # always priced, and always counted for each
+_LONG_CYCLE = 8  # dispatches, from which on a large lot's rivals lie near it
+_NEAR = 0.003  # of such a lot: the steady flow's error, beyond a dispatch's worth
+_NEAR_LIMIT = 0.99  # of the largest lot
+_MOVES = 7  # of the range of lots at one (λ, T); the climb goes on from there
 
 
 class Point(NamedTuple):
-    """`profit` is INFEASIBLE or less where too much is wasted, the lower the worse."""
+    """`profit` is INFEASIBLE or less where a rule is broken, the lower the worse."""
 
     profit: float
     demand: float
@@ -37,15 +39,29 @@ class Point(NamedTuple):
     quantity: int
     limit: int | None
     is_cut_short: bool = False  # a longer cycle than could be priced may be better
+    violation: float = 0.0
 
 
 class LotPricer:
-    """Prices every lot and limit at one (λ, T), and counts how often it has."""
+    """Prices every lot and limit at one (λ, T), and counts how often it has.
 
-    def __init__(self, system: Values, progress: Progress | None = None) -> None:
+    With a `penalty`, a policy that breaks a constraint only loses that much for each unit of
+    violation, so that the search can cross to it and polish it into one that does not.
+    """
+
+    def __init__(
+        self,
+        system: Values,
+        progress: Progress | None = None,
+        constraints: Constraints | None = None,
+        penalty: float | None = None,
+    ) -> None:
+        self.constraints, self.penalty = constraints or Constraints(), penalty
+        self.has_rules = system.max_waste_share < 1 or bool(self.constraints.texts)
         self.system, self.progress = system, progress or (lambda *_: None)
         self.first, self.last = int(system.min_q_bar) - 1, min(system.max_q_bar - 1, MAX_QUANTITY)
         self.priced = 0
+        self._held_at = 1.0  # the share of the steady flow's lot that the rules last allowed
         self.largest = self.first
         if self.first > MAX_QUANTITY:
             raise too_large()
@@ -60,36 +76,49 @@ class LotPricer:
         return Policy(price, float(point.period), point.quantity, point.limit)
 
     def best(self, demand: float, period: float) -> Point:
-        """Over all lots and limits. The range of Q widens while the best lies near its end."""
+        """Over all limits, and a range of lots that moves while the best lies at its end."""
         system = self.at(demand, period)
         (lot, dispatches, _), orders = fluid(system), units_used.mean_orders(system, 0)
-        if lot > MAX_QUANTITY == self.last:
-            raise too_large()
+        lot, size = np.clip(lot, self.first, self.last), system.order_size
         # Profit peaks wherever Q covers one more dispatch, so the range must reach the next peak.
-        margin = (
-            min(
-                _SPARE_DISPATCHES * orders + _SPARE_DEVIATIONS * np.sqrt(orders), _MOST_MARGIN * lot
-            )
-            + _SPARE_UNITS
-        )
-        last = max(_SPARE_LOT * lot, self.first) + margin
-        while True:
+        reach = _SPARE_DISPATCHES * orders + _SPARE_DEVIATIONS * np.sqrt(orders * (2 * size - 1))
+        margin = min(reach, _MOST_MARGIN * lot) + _SPARE_UNITS * size
+        enough = _SPARE_DISPATCHES * dispatches + 2
+        if lot > _LARGE_LOT * size and dispatches > _LONG_CYCLE:
+            start = np.clip(lot * self._held_at, self.first, self.last)
+            point = self._best_near(system, start, margin, enough * max(self._held_at, 1))
+            if self.has_rules and not point.violation:
+                self._held_at = (point.quantity + 1) / lot
+            return point
+        last = _SPARE_LOT * lot + margin
+        for _ in range(_MOVES):
             last = int(min(last, self.last))
-            self.largest = max(self.largest, last)
-            enough = min(
-                _SPARE_DISPATCHES * dispatches + 2,
-                most_dispatches(system, last + _LEAST_LOT, MAX_SEARCH_WORK),
-            )
-            if enough < dispatches and lot > _LARGE_LOT:
-                raise too_long()
             point = self._best_among(system, self.first, last, enough)
-            if (
-                last == self.last
-                or _NEAR_LAST_LOT * point.quantity + margin <= last
-                or point.quantity == self.first
-            ):
-                return point
+            is_inside = _NEAR_LAST_LOT * point.quantity + margin <= last
+            if is_inside or last == self.last or point.quantity == self.first:
+                break
             last *= 2
+        return point
+
+    def _best_near(self, system: Values, lot: float, margin: float, enough: float) -> Point:
+        near, points = _NEAR, []
+        for _ in range(_MOVES):
+            reach = near * lot + margin
+            first, last = int(max(lot - reach, self.first)), int(min(lot + reach, self.last))
+            points.append(self._best_among(system, first, last, enough))
+            found = points[-1].quantity
+            if abs(found - lot) < reach / 2 or found in (self.first, self.last):
+                break
+            if len(points) > 1 and points[-1].profit <= points[-2].profit:
+                break
+            enough *= max(found / lot, 1)
+            lot, near = max(found, 1), min(4 * near, 0.5)
+        return max(points, key=lambda point: point.profit)
+
+    def is_past_the_largest_lot(self, point: Point) -> bool:
+        """Whether the lot for one more dispatch, where the next peak is, cannot be priced."""
+        next_peak = point.quantity + min(point.demand * point.period, point.quantity)
+        return self.system.max_q_bar > MAX_QUANTITY + 1 and next_peak > _NEAR_LIMIT * MAX_QUANTITY
 
     def longest_cycle(self, period: float) -> float:
         """The most dispatches that are allowed, and that can still have orders to ship."""
@@ -100,47 +129,64 @@ class LotPricer:
         return min(exact.dispatches_within(system.shelf_life, period), faded)
 
     def best_for(self, demand: float, period: float, quantity: int) -> Point:
-        system = self.at(demand, period)
         is_large = quantity > _LARGE_LOT  # its cycles need the work; a small lot's only idle on
-        enough = most_dispatches(system, quantity + _LEAST_LOT, MAX_SEARCH_WORK) if is_large else 0
-        return self._best_among(system, quantity, quantity, enough)
+        return self._best_among(self.at(demand, period), quantity, quantity, is_large and np.inf)
 
     def _best_among(self, system: Values, first: int, last: int, enough: float) -> Point:
         """Long cycles are cut off after the usual work, but not before `enough` dispatches."""
-        self.priced += 1
+        self.priced, self.largest = self.priced + 1, max(self.largest, last)
         self.progress("prices and periods tried", self.priced, 0)
         allowed = self.longest_cycle(system.period)
         if not system.demand and allowed == np.inf:
             allowed = _IDLE_DISPATCHES
-        most = int(
-            min(
-                allowed,
-                max(most_dispatches(system, last + _LEAST_LOT, _WORK), enough, _LEAST_DISPATCHES),
-            )
-        )
+        span = units_used.window(system, first, last, int(min(allowed, _LONGEST_SEARCHED)))
+        usual, utmost = (work / (span.work + _LEAST_WORK) for work in (_WORK, MAX_SEARCH_WORK))
+        most = max(usual, min(enough, utmost), _LEAST_DISPATCHES)
+        most = int(min(allowed, most, _LONGEST_SEARCHED))
+        reads_the_limit = self.constraints.reads_the_limit
         ended = units_used.horizon(system, last, most)
-        stock = units_used.stock(system, first, last, ended or most)
-        cycles = exact.cycles(system, stock)
-        profit = exact.profit_rate(system, cycles)
-        if system.max_waste_share < 1:
-            excess = cycles.waste_share - system.max_waste_share
-            profit = np.where(excess > 0, INFEASIBLE * (1 + excess), profit)
+        rows = max(ended, min(most, _IDLE_DISPATCHES)) if ended and reads_the_limit else ended
+        # A limit that surely leaves stock over loses to a smaller lot, where there is one.
+        may_skip = self.first < first < last and not reads_the_limit
+        stock = units_used.stock_in(system, span, rows or most, may_skip=may_skip)
+        profit, violation = self._ranked(Priced(system, stock, exact.cycles(system, stock)))
         # Among policies that tie, take the smallest lot, and no limit or else the smallest.
         good_enough = profit >= profit.max() - _TIE * abs(profit.max())
         column = int(good_enough.any(axis=0).argmax())
         row = int(good_enough[:, column].argmax())
         can_be_endless = ended and system.demand_growth >= 0 and system.shelf_life == np.inf
-        limit = None if can_be_endless and good_enough[-1, column] else row + 1
-        is_cut_short = not ended and most < allowed and row + 1 > _NEAR_LAST_DISPATCH * most
-        quantity = int(stock.quantities[column])
+        is_endless = can_be_endless and good_enough[-1, column] and not reads_the_limit
+        limit = len(stock.skipped) + row + 1
         return Point(
-            float(profit[row, column]), system.demand, system.period, quantity, limit, is_cut_short
+            profit=float(profit[row, column]),
+            demand=system.demand,
+            period=system.period,
+            quantity=int(stock.quantities[column]),
+            limit=None if is_endless else limit,
+            is_cut_short=not ended and most < allowed and limit > _NEAR_LAST_DISPATCH * most,
+            violation=float(violation[row, column]),
         )
+
+    def _ranked(self, priced: Priced) -> tuple[Array, Array]:
+        """Each limit and lot's profit, lowered where it breaks a rule; and its violation."""
+        profit = exact.profit_rate(priced.system, priced.cycles)
+        if not self.has_rules:
+            return profit, np.broadcast_to(0.0, profit.shape)
+        violation = np.maximum(priced.cycles.waste_share - self.system.max_waste_share, 0)
+        limits = np.arange(1, len(profit) + 1)[:, None]
+        violation += violation_of(self.constraints.slacks(priced, limits))
+        if self.penalty:
+            return profit - self.penalty * np.log1p(violation), violation
+        if violation.min() > 0:  # of those that break the least, the one that earns the most
+            is_least = violation <= violation.min() * (1 + _TIE)
+            best = np.where(is_least, profit, -np.inf)
+            return INFEASIBLE * (1 + violation) * np.where(best == best.max(), 1, 2), violation
+        return np.where(violation > 0, INFEASIBLE * (1 + violation), profit), violation
 
     def ceiling(self, demand: float, period: float) -> float:
         """What no lot and limit are expected to beat here, worked out without pricing them."""
         system = self.at(demand, period)
-        margin = system.price - system.unit_cost - system.shipping_cost - _waiting(system)
+        margin = system.price - system.unit_cost - system.shipping_cost - unit_waiting_cost(system)
         rate = (
             units_used.mean_orders(system, 0) / period
             if margin > 0 or not system.demand_growth
@@ -152,56 +198,10 @@ class LotPricer:
         flow = fluid(system)
         # Only large lots are slow to price, and only for those is a steady flow a fair guide.
         return (
-            min(with_free_stock, flow.hopeful_profit) if flow.lot > _LARGE_LOT else with_free_stock
+            min(with_free_stock, flow.hopeful_profit)
+            if flow.lot > _LARGE_LOT * system.order_size
+            else with_free_stock
         )
-
-
-class Fluid(NamedTuple):
-    """The best cycle of a steady flow."""
-
-    lot: float
-    dispatches: float
-    hopeful_profit: float
-
-
-def _waiting(system: Values) -> float:
-    return system.waiting_cost * exact.mean_wait(system.demand_growth, system.period)
-
-
-@np.errstate(all="ignore")
-def fluid(system: Values) -> Fluid:
-    """The best lot if orders came and shipped as a steady flow. It only steers the search.
-
-    The profit errs on the high side: stock costs a tenth less, and a last period needs none.
-    """
-    ages = np.r_[0, np.minimum(_AGES * system.period, system.shelf_life)]
-    middles, spans = (ages[1:] + ages[:-1]) / 2, np.diff(ages)
-    good = units_used.survival(system, middles)
-    sold = system.demand * np.exp(system.demand_growth * middles) * spans
-    lots = np.cumsum(sold / good)
-    upkeep = (
-        system.unit_cost + system.holding_cost * np.cumsum(good * spans)
-    ) / good - system.unit_cost
-    margin = system.price - system.unit_cost - system.shipping_cost - _waiting(system)
-    earned, outlay = margin * np.cumsum(sold), np.cumsum(sold * upkeep) + system.order_cost
-    last_period = max(margin, 0) * units_used.mean_orders(system, ages[1:] / system.period)
-    allowed = (lots < system.max_q_bar) | (lots == lots[0])
-    rate, hope = (
-        np.where(allowed & np.isfinite(each), each, -np.inf)
-        for each in (
-            (earned - outlay) / ages[1:],
-            (earned + last_period - _HOPEFUL_COSTS * outlay) / (ages[1:] + system.period),
-        )
-    )
-    best = int(np.argmax(rate >= rate.max() - _FLAT_RATE * abs(rate.max())))
-    hopeful = hope.max() + _COARSE_AGES * abs(earned[best] / ages[best + 1]) * bool(
-        system.demand_growth
-    )
-    return Fluid(
-        float(np.nan_to_num(lots[best])),
-        ages[best + 1] / system.period,
-        float(hopeful - _HOPEFUL_COSTS * system.dispatch_cost / system.period),
-    )
 
 
 def too_long() -> WorkLimitError:

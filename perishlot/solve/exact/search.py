@@ -9,9 +9,11 @@ ripples, with a peak for each Q and for each number of dispatches a lot.
 """
 
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -19,22 +21,20 @@ from scipy.optimize import minimize
 from perishlot.errors import WorkLimitError
 from perishlot.models import exact
 from perishlot.models.values import Array
-from perishlot.solve.exact.evaluation import expected_cycle
-from perishlot.solve.exact.policy import MAX_GROWTH
-from perishlot.solve.exact.pricing import INFEASIBLE, LotPricer, Point, fluid
+from perishlot.solve.exact.constraints import violation_of
+from perishlot.solve.exact.evaluation import priced_policy
+from perishlot.solve.exact.pricing import INFEASIBLE, LotPricer, Point
+from perishlot.solve.exact.region import ON_A_BOUND, period_box, typical_demand
 
 _DEMAND_SHARES = np.array([0, 0.003, 0.01, 0.03, 0.07, 0.12, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 1])
 _PERIODS_A_DECADE = 6
 _SEEDS, _SCANNED_PERIODS = 3, 61
 _POLISHED_DISPATCHES = 20_000
-_SPREAD_OF_PERIODS = 30  # below the economic period, and
-_LONGEST_PERIOD = 1000  # above it: far past any optimum, at a few grid points each
-_COSTLY_DISPATCH = 100  # no period pays in which dispatching takes 1/100 of the turnover
 _IDLE_DEMAND = 10  # a tenth of the typical demand is barely trading
 _FRAME = 4  # a local search stays within this factor of its start
 _FIRST_STEP, _LAST_STEP, _ROAMING_STEPS = 0.06, 2e-3, 80  # about one ripple, and well within one
 _RIVAL = 0.01  # of the turnover: what a climb gains, beyond the 1/Q of one unit
-_ON_A_BOUND, _GAIN = 1e-12, 1e-11  # rounding, and the least change that is more than that
+_GAIN = 1e-11  # the least change that is more than rounding
 _POLISH = {"ftol": 1e-12, "eps": 1e-7, "maxiter": 40}  # in percent of the turnover
 _profit = attrgetter("profit")
 
@@ -42,21 +42,20 @@ _profit = attrgetter("profit")
 class Search:
     """One run of the search. It remembers the policies that it has polished."""
 
-    def __init__(self, pricer: LotPricer) -> None:
+    def __init__(self, pricer: LotPricer, widening: float = 1.0) -> None:
         self.pricer, self.system = pricer, pricer.system
-        system = self.system
-        # The demand that is best if logistics cost nothing, and that with no margin left.
-        breakeven = system.market_size - system.price_slope * (
-            system.unit_cost + system.shipping_cost
-        )
-        self.typical_demand = float(np.clip(breakeven / 2, system.min_demand, system.max_demand))
-        self.typical_demand = self.typical_demand or system.max_demand / 10
-        self.shortest, self.longest = self._period_box()
+        self.typical_demand = typical_demand(self.system)
+        shortest, self.longest = period_box(pricer)
+        self.shortest = min(max(shortest / widening, self.system.min_period), shortest)
         self.polished: dict[tuple[int, int | None], Point] = {}
 
-    def run(self) -> Point:
-        grid = self._grid()
-        best = max(map(self._roamed, grid), key=_profit)
+    def run(self, *hints: Point) -> Point:
+        """`hints` are prices and periods to roam from, beside the grid's peaks."""
+        grid = self._grid() + [self.pricer.best(hint.demand, hint.period) for hint in hints]
+        best = self._roamed(grid[0])
+        if best.profit > INFEASIBLE and self.pricer.is_past_the_largest_lot(best):
+            return best
+        best = max([best, *map(self._roamed, grid[1:])], key=_profit)
         rivals = sorted([best, *map(self._roamed, self._scan(best))], key=_profit, reverse=True)
         # Holding as little as allowed is a basin of its own, and often the best.
         first = self.pricer.first
@@ -66,44 +65,11 @@ class Search:
             self._polish(point)
         best, *others = sorted(self.polished.values(), key=_profit, reverse=True)[:_SEEDS]
         self._climb(best)
-        for point in others:
+        for point in (p for p in others if not self._is_idle(p, best)):
             # A rival is worth the climb if a small change of its lot could close the gap.
             if best.profit - point.profit < self._scale(best) * (_RIVAL + 1 / (point.quantity + 1)):
                 self._climb(point)
         return max(self.polished.values(), key=_profit)
-
-    def _period_box(self) -> tuple[float, float]:
-        """The bounds on T, with an end far beyond the economic period where there is none."""
-        system, demand = self.system, self.typical_demand or 1.0
-        longest = min(system.max_period, system.shelf_life)
-        if system.demand_growth > 0:
-            longest = min(longest, MAX_GROWTH / system.demand_growth * (1 - _ON_A_BOUND))
-        waiting = system.waiting_cost * demand
-        fade = 1 / abs(system.demand_growth) if system.demand_growth else np.inf
-        fixed = system.dispatch_cost + system.order_cost
-        upper = np.sqrt(2 * fixed / waiting) if waiting and fixed else fade
-        upper = min(upper if upper < np.inf else 1 / demand, longest)
-        lower = min(upper, fade)
-        if system.dispatch_cost:
-            turnover = system.market_size**2 / system.price_slope + waiting * lower
-            economic = np.sqrt(2 * system.dispatch_cost / waiting) if waiting else lower
-            lower = (
-                min(
-                    lower,
-                    economic,
-                    max(
-                        system.dispatch_cost / turnover * _COSTLY_DISPATCH, lower / _COSTLY_DISPATCH
-                    ),
-                )
-                / _SPREAD_OF_PERIODS
-            )
-        else:
-            lot = fluid(self.pricer.at(demand, lower)).lot
-            lower = min(lower, (lot + 1) / demand) / _SPREAD_OF_PERIODS
-        lower = min(max(lower, system.min_period), longest)
-        return lower, min(
-            _LONGEST_PERIOD * max(upper, lower), longest
-        ) if system.max_period == np.inf else longest
 
     def _periods(self, low: float, high: float, count: int | None = None) -> Array:
         low, high = max(low, self.shortest), min(high, self.longest)
@@ -134,14 +100,12 @@ class Search:
             p for (i, j), p in points.items() if p.profit >= padded[i : i + 3, j : j + 3].max()
         ]
         best, *rivals = sorted(peaks, key=_profit, reverse=True)
-        # Barely trading is a peak in every scenario, and a slow one to price.
-        is_idle = system.min_demand == 0 and best.profit > 0
-        rivals = [
-            p
-            for p in rivals
-            if not (is_idle and p.profit <= 0 and p.demand < self.typical_demand / _IDLE_DEMAND)
-        ]
-        return [best, *rivals][:_SEEDS]
+        return [best, *(p for p in rivals if not self._is_idle(p, best))][:_SEEDS]
+
+    def _is_idle(self, point: Point, best: Point) -> bool:
+        """Barely trading is a peak in every scenario, and a slow one to price."""
+        is_beaten = self.system.min_demand == 0 and best.profit > 0 >= point.profit
+        return is_beaten and point.demand < self.typical_demand / _IDLE_DEMAND
 
     def _scan(self, around: Point) -> list[Point]:
         """Each number of dispatches a lot has its own peak in T, close to its neighbours'."""
@@ -180,9 +144,9 @@ class Search:
         for value, (low, high) in zip((x[0] * unit, np.exp(x[1])), ends, strict=True):
             at_end = (
                 low
-                if value <= low * (1 + _ON_A_BOUND)
+                if value <= low * (1 + ON_A_BOUND)
                 else high
-                if value >= high * (1 - _ON_A_BOUND)
+                if value >= high * (1 - ON_A_BOUND)
                 else value
             )
             placed.append(float(at_end))
@@ -214,37 +178,41 @@ class Search:
         if known and known.profit >= start.profit:
             return known
         longest = min(self.longest, system.shelf_life / (limit or 1))
-        found = [start]
+        broken = start._replace(profit=INFEASIBLE * (1 + start.violation))
+        found, constraints = [broken if start.violation else start], self.pricer.constraints
         if longest >= self.shortest:
             unit, low, high = self._frame(start, longest)
             scale = self._scale(start)
 
             @lru_cache(maxsize=8)
-            def priced(*x: float) -> tuple[float, float]:
+            def priced(*x: float) -> tuple[float, list[tuple[float, bool]]]:
+                """The profit; and each rule's slack, with whether that must be 0."""
                 at = self.pricer.at(*self._placed(np.array(x), unit, longest))
-                cycle = expected_cycle(at, quantity, limit, _POLISHED_DISPATCHES)
-                profit, room = (
-                    exact.profit_rate(at, cycle),
-                    system.max_waste_share - cycle.waste_share,
-                )
-                if room >= 0:
+                policy = priced_policy(at, quantity, limit, _POLISHED_DISPATCHES)
+                profit = exact.profit_rate(at, policy.last)
+                room = system.max_waste_share - policy.last.waste_share
+                slacks = constraints.slacks(policy, limit or np.inf)
+                if room >= 0 and not np.ravel(violation_of(slacks))[-1]:
                     found.append(Point(profit, at.demand, at.period, quantity, limit))
-                return profit / scale, room - _GAIN
+                waste = [(room - _GAIN, False)] * bool(quantity and system.max_waste_share < 1)
+                return profit / scale, waste + [(each[-1, 0], is_zero) for each, is_zero in slacks]
 
-            waste = [{"type": "ineq", "fun": lambda x: priced(*x)[1]}] if quantity else []
+            first = np.clip([start.demand / unit, np.log(start.period)], low, high)
             # It may stray to cycles too long to price, or a rounding error past a bound.
             with suppress(WorkLimitError), warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Values in x were outside bounds")
                 minimize(
                     lambda x: -100 * priced(*x)[0],
-                    np.clip([start.demand / unit, np.log(start.period)], low, high),
+                    first,
                     method="SLSQP",
                     bounds=list(zip(low, high, strict=True)),
-                    constraints=waste if system.max_waste_share < 1 else [],
+                    constraints=_for_slsqp(lambda x: priced(*x)[1], first, low, high)
+                    if self.pricer.has_rules
+                    else [],
                     options=_POLISH,
                 )
         best = max(found, key=_profit)._replace(is_cut_short=start.is_cut_short)
-        self.polished[quantity, limit] = best
+        self.polished[quantity, limit] = best = max(best, known or best, key=_profit)
         return best
 
     def _climb(self, point: Point) -> None:
@@ -265,12 +233,24 @@ class Search:
         for quantity in (point.quantity - stride, point.quantity + stride):
             if pricer.first <= quantity <= pricer.last:
                 moves.append(pricer.best_for(point.demand, point.period, quantity))
-                if self.system.max_waste_share < 1:
+                if pricer.has_rules:
                     moves.append(unpriced._replace(quantity=quantity))
         # Otherwise `best_for` has already chosen the best limit.
-        is_tied_to_period = self.system.shelf_life < np.inf or self.system.max_waste_share < 1
+        is_tied_to_period = self.system.shelf_life < np.inf or pricer.has_rules
         if point.limit and is_tied_to_period:
             most = pricer.longest_cycle(point.period) + 1
             limits = (point.limit - stride, point.limit + stride)
             moves += [unpriced._replace(limit=limit) for limit in limits if 0 < limit <= most]
         return moves
+
+
+def _for_slsqp(
+    slacks: Callable[[Array], list[tuple[float, bool]]], start: Array, low: Array, high: Array
+) -> list[dict[str, Any]]:
+    """Without the rules on the lot or the limit alone, which it cannot move and would fail on."""
+    here, there = slacks(start), slacks(start + (low + high - 2 * start) * [0.02, 0.03] + 1e-4)
+    return [
+        {"type": "eq" if is_zero else "ineq", "fun": lambda x, i=i: slacks(x)[i][0]}
+        for i, (slack, is_zero) in enumerate(here)
+        if slack != there[i][0]
+    ]

@@ -14,13 +14,13 @@ from perishlot.models.scenario import Scenario
 from perishlot.models.values import Array, Values
 from perishlot.solve.core.options import Progress
 from perishlot.solve.exact.evaluation import Evaluation
-from perishlot.solve.exact.policy import Policy, checked_policy, system_values
+from perishlot.solve.exact.policy import Policy, check_load, checked_policy, system_values
 
 MAX_CYCLES = 10_000_000
 MAX_EVENTS, MAX_EVENTS_A_CYCLE, MAX_DISPATCHES = 1e10, 5e7, 1e5
 _DEFAULT_EVENTS, _EVENTS_AT_A_TIME = 1e8, 4e6
 _DRAWN_CYCLES = 4
-_COUNTS = ("bought", "sold", "spoiled", "discarded", "dispatches")
+_COUNTS = ("bought", "sold", "spoiled", "discarded", "dispatches", "overloads")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +52,7 @@ def simulate(
     period: float | None = None,
     order_quantity: int | None = None,
     max_dispatches: int | None = None,
+    load: float | None = None,
     cycles: int | None = None,
     seed: int = 0,
     progress: Progress | None = None,
@@ -59,7 +60,7 @@ def simulate(
     """Estimate what a policy earns by drawing its orders and spoilage at random.
 
     Args:
-        scenario, policy, price, period, order_quantity, max_dispatches: as for `evaluate`.
+        scenario, policy, price, period, order_quantity, max_dispatches, load: as for `evaluate`.
         cycles: how many lots to follow. By default 100,000, or fewer where lots are large.
         seed: the same seed gives the same result.
         progress: called with (stage, done, total).
@@ -69,6 +70,7 @@ def simulate(
     system, warnings = system_values(scenario)
     given = {"price": price, "period": period, "order_quantity": order_quantity}
     checked = checked_policy(system, policy, given | {"max_dispatches": max_dispatches})
+    check_load(load)
     events = events_a_cycle(system, checked)
     count = _checked_cycles(cycles, seed, events)
     rng, block = np.random.default_rng(seed), max(1, int(_EVENTS_AT_A_TIME / events))
@@ -77,7 +79,7 @@ def simulate(
     paths: list[tuple[Array, float]] = []
     for start in range(0, count, block):
         rows = slice(start, min(start + block, count))
-        run, left_at = _run(system, checked, rows.stop - start, rng)
+        run, left_at = _run(system, checked, rows.stop - start, load, rng)
         money = _money(system, checked, run)
         cash[rows] = 2 * money["revenue"] - sum(money.values())
         length[rows] = run["dispatches"] * checked.period
@@ -102,6 +104,7 @@ def simulate(
         mean_stock=totals["unit_time"] / time,
         mean_wait=totals["order_time"] / totals["sold"] if totals["sold"] else np.nan,
         dispatches_per_lot=totals["dispatches"] / count,
+        overload_chance=None if load is None else totals["overloads"] / totals["dispatches"],
         warnings=warnings,
         standard_error=error,
         confidence_interval=(profit - reach, profit + reach),
@@ -119,11 +122,12 @@ def events_a_cycle(system: Values, policy: Policy) -> float:
     lot, growth = policy.order_quantity + 1, system.demand_growth
     hazard = np.log(lot) + 1
     all_spoiled = min(hazard / system.decay_rate, np.sqrt(2 * hazard / system.decay_slope))
-    age = min(lot / rate, all_spoiled + 1 / rate)
+    size = system.order_size
+    age = min((lot + size - 1) / rate, all_spoiled + size / rate)
     if growth > 0:
         age = min(age, np.log1p(growth * lot / rate) / growth)
     elif growth < 0:  # the orders may run out before the stock does
-        age = 2 * age if rate > -2 * (lot + 10) * growth else np.inf
+        age = 2 * age if rate > -2 * (lot + 10 * size) * growth else np.inf
     dispatches = min(policy.max_dispatches or np.inf, age / policy.period + 1)
     span = dispatches * policy.period
     orders = rate * span * np.exp(min(max(growth, 0) * span, 600))
@@ -165,7 +169,7 @@ def _money(system: Values, policy: Policy, run: dict[str, Array]) -> dict[str, A
 
 
 def _run(
-    system: Values, policy: Policy, count: int, rng: np.random.Generator
+    system: Values, policy: Policy, count: int, load: float | None, rng: np.random.Generator
 ) -> tuple[dict[str, Array], Array]:
     """`count` cycles side by side: their tallies, and the age at which each unit left the stock."""
     run: dict[str, Array] = {name: np.zeros(count, dtype=np.int64) for name in _COUNTS}
@@ -190,6 +194,7 @@ def _run(
         run["discarded"][live] += leftovers.sum(axis=1)
         run["order_time"][live] += waited
         run["dispatches"][live] += 1
+        run["overloads"][live] += load is not None and orders > load
         live = live[~ends]
     run["spoiled"] = (left_at == spoils_at).sum(axis=1)
     run["unit_time"] = left_at.sum(axis=1)
@@ -210,16 +215,18 @@ def _lifetimes(system: Values, shape: tuple[int, int], rng: np.random.Generator)
 def _orders(
     system: Values, policy: Policy, now: float, count: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Each cycle's orders since the last dispatch, and their total wait.
+    """Each cycle's units ordered since the last dispatch, and their total wait.
 
-    They are drawn at the period's highest rate, and then thinned to the rate of their moment.
+    Orders are drawn at the period's highest rate, and then thinned to the rate of their moment.
     """
     peak_time = now if system.demand_growth > 0 else now - policy.period
     rate = max(system.market_size - system.price_slope * policy.price, 0.0)
-    peak = rate * np.exp(system.demand_growth * peak_time) if rate else 0.0
+    peak = rate * np.exp(system.demand_growth * peak_time) / system.order_size if rate else 0.0
     owner = np.repeat(np.arange(count), rng.poisson(peak * policy.period, count))
     wait = rng.uniform(0, policy.period, len(owner))
     if system.demand_growth:
         kept = rng.random(len(owner)) < np.exp(system.demand_growth * (now - wait - peak_time))
         owner, wait = owner[kept], wait[kept]
-    return np.bincount(owner, minlength=count), np.bincount(owner, wait, minlength=count)
+    sizes = rng.geometric(1 / system.order_size, len(owner)) if system.order_size > 1 else None
+    units = np.bincount(owner, sizes, minlength=count).astype(np.int64)
+    return units, np.bincount(owner, wait if sizes is None else wait * sizes, minlength=count)

@@ -1,0 +1,87 @@
+"""What no policy of the exact model can beat. docs/exact.md derives it.
+
+A cycle's profit is at most Σ A_k·(what dispatch k can earn) − F_R. That ratio to the length is
+highest for a cycle of some fixed number n of dispatches, so the bound is a maximum over (λ, T, n).
+The best λ has a formula, and each term is monotone in T and n, so cells of (T, n) are bounded at
+their corners, and the highest are halved.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from perishlot.models import exact
+from perishlot.models.values import Array, Values
+from perishlot.solve.core.tolerances import PROVED
+
+_ROUNDS, _MOST_CELLS = 70, 6000
+_FINE_ENOUGH = 0.02  # of the gap that is left
+_SHORTEST, _LONGEST = 1e-40, 1e40  # stand for the periods 0 and infinity, and for no limit on n
+
+
+class _Stock(NamedTuple):
+    """What a unit in stock costs in a unit of time: at least `flat` + `rising` × its age."""
+
+    flat: float
+    rising: float
+
+
+@np.errstate(all="ignore")
+def upper_bound(system: Values, known: float) -> float:
+    """`known` is the profit of some policy. Infinite where demand grows without end."""
+    if system.demand_growth > 0 and system.shelf_life == np.inf:
+        return np.inf
+    stocks, margin = [_Stock(0, 0)], system.max_price - system.unit_cost - system.shipping_cost
+    if not system.demand_growth:
+        if known > 0:  # less demand could not earn as much even at the highest price
+            system = system.at(min_demand=max(system.min_demand, known / margin))
+        flat = system.holding_cost + system.unit_cost * system.decay_rate
+        rising = system.unit_cost * system.decay_slope if system.min_demand else 0
+        stocks += [_Stock(flat, 0), _Stock(flat, rising)]
+    return min(_highest(system, stock, known) for stock in set(stocks))
+
+
+def _highest(system: Values, stock: _Stock, known: float) -> float:
+    shortest = max(system.min_period, _SHORTEST)
+    longest = max(min(system.max_period, system.shelf_life, _LONGEST), shortest)
+    cells = np.array([[shortest], [longest], [1], [_LONGEST]])  # T and n, from and to
+    for _ in range(_ROUNDS):
+        low, high, least, most = cells
+        period, count = np.sqrt(low * high), np.floor(np.sqrt(least * most))
+        ceilings = _ceilings(system, stock, low, high, least, most)
+        reached = max(_ceilings(system, stock, period, period, count, count).max(), known)
+        slack = max(_FINE_ENOUGH * (reached - known), PROVED / 2 * abs(known))
+        is_open = ceilings > reached + slack
+        if not is_open.any() or is_open.sum() > _MOST_CELLS:
+            return max(float(ceilings.max()), reached)
+        # A cell that is close enough stays as it is. Any other is halved where that helps more.
+        in_period = _ceilings(system, stock, period, period, least, most)
+        by_count = (_ceilings(system, stock, low, high, count, count) < in_period) & (least < most)
+        lower = np.where(by_count, [low, high, least, count], [low, period, least, most])
+        upper = np.where(by_count, [low, high, count + 1, most], [period, high, least, most])
+        kept = cells[:, ~is_open & (ceilings > reached)]
+        cells = np.hstack([kept, lower[:, is_open], upper[:, is_open]])
+    return max(float(_ceilings(system, stock, *cells).max()), reached)
+
+
+def _ceilings(
+    m: Values, stock: _Stock, low: Array, high: Array, least: Array, most: Array
+) -> Array:
+    """Over the periods from `low` to `high`, and cycles of `least` to `most` dispatches."""
+    spread = 2 * m.order_size - 1  # Lorden's bound on the units by which an order overshoots
+    shortest, longest = low * least, np.minimum(high * most, m.shelf_life)
+    age = (least - 1) * low  # at the last dispatch that stock must serve
+    cost = m.unit_cost + m.shipping_cost + stock.flat * age / 2
+    cost = cost + m.waiting_cost * exact.mean_wait(m.demand_growth, low)
+    if stock.rising:
+        relief = spread / (2 * m.min_demand)
+        age = np.clip(3 * relief, age, (most - 1) * high)
+        cost = cost + stock.rising * (age**2 / 6 - relief * (age + high))
+    demand = np.clip((m.market_size - m.price_slope * cost) / 2, m.min_demand, m.max_demand)
+    earned = demand * ((m.market_size - demand) / m.price_slope - cost)
+    if m.demand_growth:
+        x = m.demand_growth * (shortest if m.demand_growth < 0 else longest)
+        earned = np.maximum(earned, 0) * np.expm1(np.minimum(x, 600)) / x
+    rate = earned + stock.flat * spread - m.dispatch_cost / high - m.order_cost / longest
+    fits = exact.dispatches_within(m.shelf_life, low) >= least
+    return np.where(fits, np.where(np.isnan(rate), np.inf, rate), -np.inf)
