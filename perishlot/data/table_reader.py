@@ -1,7 +1,6 @@
 """A table of scenarios, surveyed once and then read in pieces, so that memory stays level."""
 
 import datetime
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
@@ -18,7 +17,8 @@ from perishlot.data.cells import valid_text
 from perishlot.data.delimited import Delimited
 from perishlot.data.encoding import unreadable
 from perishlot.data.layout import fields_in
-from perishlot.data.sheets import READERS, Uncalculated
+from perishlot.data.number_columns import Block, NumberColumns, plain_floats
+from perishlot.data.sheets import READERS
 from perishlot.data.table_formats import input_format
 from perishlot.data.table_writer import XLSX_CHARACTERS
 from perishlot.data.workbook import Workbook
@@ -28,7 +28,6 @@ from perishlot.models.columns import MAX_CELL, check_row_count, identify
 from perishlot.models.fields import RATES, TEXT_FIELDS
 from perishlot.models.registry import own_parameters
 
-_PLAIN = str.maketrans("", "", "0123456789.eE+-")
 _COLUMN_TYPES: dict[frozenset[type], str] = {
     frozenset({int}): "Int64",
     frozenset({float}): "float64",
@@ -45,16 +44,6 @@ class Piece(NamedTuple):
     fields: pd.DataFrame  # the fields by name, for the solver
     faults: list[str]
     remarks: list[str]
-
-
-class _Block(NamedTuple):
-    """Raw rows, turned into columns."""
-
-    numbers: Sequence[int]
-    columns: list[Any]  # each a tuple of cells
-    faults: list[str]
-    remarks: list[str]
-    floats: Mapping[int, np.ndarray] = {}  # if given, all is plain, and the columns are Arrow's
 
 
 class ScenarioTable:
@@ -77,7 +66,7 @@ class ScenarioTable:
         command reads beside the fields."""
         if decimal not in (None, *numbers.MARKS):
             raise InputError(f"--decimal is {quote(decimal)}, but must be '.' or ','.")
-        self.path, self.decimal, self.label = path, decimal, label or path
+        self.path, self.label = path, label or path
         self.output_format = output_format
         with self._reading():
             own = [*own_parameters(shared.get("model")), *further]
@@ -85,6 +74,7 @@ class ScenarioTable:
             headers = ["" if header is None else header for header in self.grid.headers]
             self.columns = identify(headers, shared, own, model)
             self.numeric = {i: n for n, i in self.columns.positions.items() if n not in TEXT_FIELDS}
+            self._numbers = NumberColumns(self.grid, self.numeric, decimal)
             self._survey(progress)
 
     @contextmanager
@@ -106,7 +96,6 @@ class ScenarioTable:
         width = len(self.grid.headers)
         self.count, self._usual_width = 0, np.inf
         self.models: set[str] = set()
-        self._marks: dict[int, set[str]] = {i: set() for i in self.numeric}
         self._types: list[set[type]] = [set() for _ in range(width)]
         self._unreadable: set[int] = set()
         has_content = [str(header or "").strip() != "" for header in self.grid.headers]
@@ -129,16 +118,18 @@ class ScenarioTable:
                     self.models |= set(map(str, cells))
         self.names = _unique_names(self.grid.headers, has_content)
 
-    def _survey_plain(self, block: _Block, has_content: list[bool]) -> None:
+    def _survey_plain(self, block: Block, has_content: list[bool]) -> None:
         for i, cells in enumerate(block.columns):
             has_content[i] = has_content[i] or pc.max(pc.binary_length(cells)).as_py() > 0
-            if i in self.numeric and "." not in self._marks[i]:
+            if i in self.numeric and "." not in self._numbers.marks[i]:
                 with_point = pc.unique(cells.filter(pc.match_substring(cells, ".")))
-                self._marks[i] = numbers.marks_shown(with_point.to_pylist(), self._marks[i])
+                self._numbers.marks[i] = numbers.marks_shown(
+                    with_point.to_pylist(), self._numbers.marks[i]
+                )
             elif i == self.columns.positions.get("model"):
                 self.models |= set(pc.unique(cells).to_pylist())
 
-    def _refuse_long_cells(self, block: _Block) -> None:
+    def _refuse_long_cells(self, block: Block) -> None:
         limit = XLSX_CHARACTERS if self.output_format == "xlsx" else MAX_CELL
         for i, cells in enumerate(block.columns):
             if block.floats:
@@ -151,7 +142,7 @@ class ScenarioTable:
                 mend = "Shorten it" if limit == MAX_CELL else "Shorten it, or write .csv"
                 raise WorkLimitError(f"{where}: a cell has over {limit:,} characters. {mend}.")
 
-    def _refuse_other_headers(self, block: _Block) -> None:
+    def _refuse_other_headers(self, block: Block) -> None:
         """The rows below a second header would be read under the first one's columns."""
         own = fields_in(self.grid.headers, self.grid.own)
         for i in list(self.numeric)[:2]:
@@ -166,16 +157,16 @@ class ScenarioTable:
 
     def _survey_numbers(self, i: int, cells: tuple[Any, ...]) -> None:
         texts = set(cells if self.grid.is_text else (c for c in cells if isinstance(c, str)))
-        self._marks[i] = numbers.marks_shown(texts, self._marks[i])
+        self._numbers.marks[i] = numbers.marks_shown(texts, self._numbers.marks[i])
         # Only Parquet has to know in advance whether a whole column is numbers.
         is_open = self.output_format == "parquet" and i not in self._unreadable
-        if is_open and _plain_floats(tuple(texts)) is None:
+        if is_open and plain_floats(tuple(texts)) is None:
             percent = self.numeric[i] in RATES
             found = (numbers.readings(t, percent=percent) for t in texts if not numbers.is_empty(t))
             if any(len(set(each.values())) != 1 for each in found):
                 self._unreadable.add(i)
 
-    def _blocks(self) -> Iterator[_Block]:
+    def _blocks(self) -> Iterator[Block]:
         headers, width = self.grid.headers, len(self.grid.headers)
         for batch in self.grid.blocks():
             if isinstance(batch, grids.TextColumns):
@@ -197,9 +188,9 @@ class ScenarioTable:
                     faults[i] = faults[i] or fault
                     cells[:] = (cells + ["" if self.grid.is_text else None] * width)[:width]
             columns = list(zip(*(row.cells for row in batch), strict=True))
-            yield _Block([row.number for row in batch], columns, faults, remarks)
+            yield Block([row.number for row in batch], columns, faults, remarks)
 
-    def _plain_block(self, batch: grids.TextColumns) -> _Block | None:
+    def _plain_block(self, batch: grids.TextColumns) -> Block | None:
         """The quick way, if the fields hold only plain numbers and blanks, and no row is blank."""
         floats, count = {}, len(batch.columns[0])
         for i in self.numeric:
@@ -214,7 +205,7 @@ class ScenarioTable:
         if not floats or np.isnan([*floats.values()]).all(axis=0).any():
             return None
         rows = range(batch.first_number, batch.first_number + count)
-        return _Block(rows, batch.columns, [""] * count, [""] * count, floats)
+        return Block(rows, batch.columns, [""] * count, [""] * count, floats)
 
     def _ragged(self, cells: list[Any]) -> tuple[str, str]:
         """The fault, or else the remark, for a row that is not as wide as the header."""
@@ -235,13 +226,13 @@ class ScenarioTable:
     def pieces(self) -> Iterator[Piece]:
         """The rows, with cells of the kinds that the output's format can hold."""
         with self._reading():
-            empty = [_Block([], [()] * len(self.grid.headers), [], [])]
+            empty = [Block([], [()] * len(self.grid.headers), [], [])]
             for block in self._blocks() if self.count else empty:
                 yield self._piece(block)
 
-    def _piece(self, block: _Block) -> Piece:
+    def _piece(self, block: Block) -> Piece:
         output_format = self.output_format
-        if block.floats and not all(map(self._trusts_points, self.numeric)):
+        if block.floats and not all(map(self._numbers.trusts_points, self.numeric)):
             block = block._replace(columns=[tuple(c.to_pylist()) for c in block.columns], floats={})
         text = pd.ArrowDtype(pa.string()) if block.floats else object
         shown = {i: pd.Series(block.columns[i], dtype=text) for i in self.names}
@@ -251,7 +242,7 @@ class ScenarioTable:
             if block.floats:
                 fields[name] = pd.Series(block.floats[i])
             else:
-                cells, fields[name] = self._read_numbers(i, block)
+                cells, fields[name] = self._numbers.read(i, block, self.names[i])
                 shown[i] = pd.Series(cells, dtype=object)
             if output_format not in ("csv", "tsv") and not types[i]:
                 is_sound = i not in self._unreadable and self._types[i] <= {
@@ -288,51 +279,6 @@ class ScenarioTable:
             types = types | {i: pd.ArrowDtype(kind) for i, kind in own.items()}
         return {i: pd.Series(shown[i].tolist(), dtype=kind) for i, kind in types.items() if kind}
 
-    def _mark(self, i: int) -> str | None:
-        """The decimal mark of a column: stated, or shown by it, unless the other columns differ."""
-        others = Counter(mark for j, marks in self._marks.items() if j != i for mark in marks)
-        shown = self._marks[i] or set(others)
-        mark = next(iter(shown)) if len(shown) == 1 else None
-        return self.decimal or (mark if mark and 2 * others[mark] >= others.total() else None)
-
-    def _trusts_points(self, i: int) -> bool:
-        mark = self._mark(i)
-        return mark == "." or (mark is None and self.grid.point_by_default)
-
-    def _read_numbers(self, i: int, block: _Block) -> tuple[Any, pd.Series]:
-        """A column's cells with their numbers written plainly, and their values."""
-        cells, mark, trusts_points = block.columns[i], self._mark(i), self._trusts_points(i)
-        if self.grid.is_text and trusts_points and (plain := _plain_floats(cells)) is not None:
-            return cells, pd.Series(plain)
-        written, values = list(cells), list(cells)
-        percent = self.numeric[i] in RATES
-        for row, cell in enumerate(cells):
-            if isinstance(cell, Uncalculated):
-                block.faults[row] = block.faults[row] or (
-                    f"column {self.names[i]}: the formula {quote(cell)} has no value yet. Open "
-                    "the workbook and save it, so that it is calculated."
-                )
-            if not isinstance(cell, str):
-                values[row] = float(cell) if isinstance(cell, Decimal) else cell
-                continue
-            found = numbers.readings(cell, percent=percent)
-            if len(set(found.values())) > 1:
-                choice = mark or ("." if trusts_points and "," not in cell else None)
-                if choice is None:
-                    block.faults[row] = block.faults[row] or (
-                        f"column {self.names[i]}: {cell.strip()} is ambiguous: it may be "
-                        f"{found['.']} or {found[',']}. Pass --decimal '.' or --decimal ','."
-                    )
-                elif self.grid.point_by_default and choice == "," and "." in cell:
-                    block.remarks[row] += f" {cell.strip()} was read as {found[',']}."
-                found = {choice: found[choice]} if choice else {}
-            if found:
-                written[row] = next(iter(found.values()))
-                values[row] = float(written[row])
-            elif numbers.is_empty(cell):
-                values[row] = None
-        return written, pd.Series(values, dtype=object)
-
 
 def _grid(path: Path, own: list[str], encoding: str | None) -> grids.Grid:
     form = input_format(path)
@@ -359,16 +305,6 @@ def _kind(cell: Any) -> type:
     """Its type, unless a column of that type would change it."""
     is_long = type(cell) is int and abs(cell) > 2**53
     return object if is_long or getattr(cell, "tzinfo", None) else type(cell)
-
-
-def _plain_floats(texts: tuple[str, ...]) -> np.ndarray | None:
-    """The quick way, for a column with nothing but plain numbers and blanks."""
-    if "".join(texts).translate(_PLAIN):
-        return None
-    try:
-        return np.array([float(text or "nan") for text in texts])
-    except ValueError:
-        return None
 
 
 def _unique_names(headers: list[Any], has_content: list[bool]) -> dict[int, str]:

@@ -15,6 +15,7 @@ from perishlot.models.values import Array, Values
 _WRAP_AROUND = 1e-13
 _OVERSAMPLING = 4  # undoing the damping then magnifies rounding errors by at most 1e13^(1/4)
 _CELLS = 1 << 18  # worked on at a time
+_FEW_CELLS = 6000  # quicker to work through than to split
 _WINDOW_FROM = 500  # units: a smaller lot lies within the spread of X_k anyway
 _SUM_NODES, _SLOW_CHANGE = 24, 2.0  # exact to rounding, over a change by e^2
 _LOG_NEGLIGIBLE = np.log(1e-15)
@@ -42,10 +43,14 @@ def mean_orders(m: Values, steps: Any) -> Any:
     )
 
 
+def _order_size(m: Values) -> float:
+    return getattr(m, "order_size", 1.0)  # a caller's own namespace need not have it
+
+
 def _log_generating(m: Values, steps: Array, z_less_1: Array) -> Array:
     """Each period's share of log E[z^X]. An order uses up a geometric number of units."""
-    ends = survival(m, (steps + 1) * m.period)[:, None] / m.order_size
-    orders = mean_orders(m, steps)[:, None] / m.order_size
+    ends = survival(m, (steps + 1) * m.period)[:, None] / _order_size(m)
+    orders = mean_orders(m, steps)[:, None] / _order_size(m)
     return orders * (z_less_1 / (ends * (z_less_1 + 1) - z_less_1))
 
 
@@ -65,10 +70,10 @@ def horizon(m: Values, quantity: int, most: float) -> int | None:
 
 def _bandwidth(m: Values, units: float) -> float:
     """The angle beyond which |E[z^X]| is below e^−45, once this many units have been ordered."""
-    orders = units / m.order_size
+    orders = units / _order_size(m)
     sine_squared = 45 / max(orders, 45)
     if orders > 90:  # larger orders spread X further
-        sine_squared = min(sine_squared, 45 / (orders - 90) / m.order_size**2)
+        sine_squared = min(sine_squared, 45 / (orders - 90) / _order_size(m) ** 2)
     return 2 * np.arcsin(np.sqrt(sine_squared))
 
 
@@ -95,7 +100,7 @@ def window(m: Values, first: int, last: int, most: int) -> Window:
     while first >= _WINDOW_FROM:
         steps = np.arange(min(count, most + 1))
         good = survival(m, (steps + 1) * m.period)
-        used, jump = mean_orders(m, steps) / good, m.order_size / good
+        used, jump = mean_orders(m, steps) / good, _order_size(m) / good
         mean, spread = used.cumsum(), np.sqrt(-4 * _LOG_NEGLIGIBLE * (used * jump).cumsum())
         is_sure = mean + spread - _LOG_NEGLIGIBLE * jump <= first
         if is_sure.all() and count <= most:
@@ -188,7 +193,7 @@ def stock_in(m: Values, span: Window, dispatches: int, *, may_skip: bool = False
     while done < dispatches:
         # Each dispatch smooths X_k further, so ever fewer frequencies are left.
         kept = min(len(total), int(_bandwidth(m, units) / circle.angles[1]) + 2)
-        count = min(rows, done + 1) if kept > 500 else rows
+        count = min(rows, done + 4) if kept * (dispatches - done) > _FEW_CELLS else rows
         steps = np.arange(done, min(done + count, dispatches))
         totals = total[:kept] + _log_generating(m, steps, circle.z_less_1[:kept]).cumsum(axis=0)
         sums[:, steps + 1 - skip] = inverted(np.exp(totals), weights[:, :kept]) * undamp

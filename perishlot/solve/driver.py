@@ -144,7 +144,9 @@ def _answered(problem: LotProblem, found: search.Search) -> search.Search:
     found = search.by_nlp(
         problem, replace(found, why_no_proof=obstacle), is_first_look=not obstacle
     )
-    if not obstacle and concluded(problem, found).needs_proof:
+    if found.table.has_conflict():  # one false claim casts doubt on the model's scaling
+        found = replace(found, why_no_proof=obstacle or "a solver's claim was refuted")
+    elif not obstacle and concluded(problem, found).needs_proof:
         found = proving.proved(problem, found)
     if not concluded(problem, found).needs_proof:
         return found

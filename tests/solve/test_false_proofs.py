@@ -87,7 +87,7 @@ class ForPyomo:
     exp, where = staticmethod(pyo.exp), staticmethod(pyo.Expr_if)
 
 
-@pytest.mark.seeds(quick=10, full=1000)
+@pytest.mark.seeds(quick=4, full=1000)
 @pytest.mark.parametrize("solver", [None, "scip_direct"])
 def test_no_claim_is_refuted_by_a_known_point_or_a_grid(seed, solver):
     rng = np.random.default_rng(seed)

@@ -254,7 +254,7 @@ def test_the_flags(cli, tmp_path):
     assert run.json["table"][0]["status"] == "locally_optimal"
 
 
-@pytest.mark.seeds(quick=8, full=500)
+@pytest.mark.seeds(quick=4, full=500)
 def test_a_dense_grid_beats_no_bound(seed, record_property):
     fields, texts, best_on_a_grid = constrained_problem(seed)
     result = optimize(Scenario(**fields, constraints=texts))

@@ -52,7 +52,7 @@ def concluded(problem: LotProblem, search: Search) -> Conclusion:
     unproved = ~is_proved(answers.status) & ~(table.settled & (answers.status == Status.UNBOUNDED))
     ceiling = max(search.hidden_bound, table.bound[unproved].max(initial=-np.inf))
     ceiling = max(ceiling, bound_beyond(problem, search))
-    if table.refuted().any() or any(run.is_conflict for run in table.runs[table.tried]):
+    if table.refuted().any() or table.has_conflict():
         ceiling = np.inf
 
     best, proof = answers.take(row), search.proof

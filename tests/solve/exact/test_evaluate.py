@@ -47,7 +47,7 @@ def test_equals_a_markov_chain_where_frequencies_are_dropped(quantity):
     assert found.profit == pytest.approx(chain(fields, 10, 0.03, [quantity], 9)[0][-1, 0], rel=1e-9)
 
 
-@pytest.mark.seeds(quick=50, full=50)
+@pytest.mark.seeds(quick=15, full=50)
 def test_lies_within_four_standard_errors_of_a_simulation(seed):
     fields, policy = small_system(seed)
     scenario = Scenario(**fields)

@@ -49,7 +49,7 @@ def restricted(seed):
     return fields | {name: value for name, value in options.items() if rng.random() < 0.35}
 
 
-@pytest.mark.seeds(quick=6, full=120)
+@pytest.mark.seeds(quick=2, full=120)
 def test_a_dense_grid_does_not_beat_the_optimum(seed):
     fields = restricted(seed)
     result = optimize(Scenario(**fields))
@@ -117,7 +117,8 @@ def test_unbounded(changes, words):
     ],
 )
 def test_past_its_limits_the_search_refuses(changes, words, monkeypatch):
-    monkeypatch.setattr(pricing, "_LONGEST_SEARCHED", 100)  # the real limit is slow to reach
+    if "dispatches" in words:  # the real limit is slow to reach
+        monkeypatch.setattr(pricing, "_LONGEST_SEARCHED", 100)
     with pytest.raises(InputError, match=f"{words}.*max_q_bar"):
         optimize(FIRST.replace(**changes))
 

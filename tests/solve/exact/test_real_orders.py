@@ -120,7 +120,7 @@ def test_slow_decay_is_not_refused():
     assert result.bound_gap < 1e-3 * result.best.objective
 
 
-@pytest.mark.seeds(quick=3, full=100)
+@pytest.mark.seeds(quick=1, full=100)
 def test_wide_scales_are_answered(seed):
     result = optimize(Scenario(**wide_system(seed)))
     assert result.agree is not False

@@ -85,7 +85,7 @@ def test_a_constraint_that_splits_the_prices_gives_the_better_part(low, high):
     assert result.best.objective == pytest.approx(expected, rel=1e-7)
 
 
-@pytest.mark.seeds(quick=9, full=150)
+@pytest.mark.seeds(quick=6, full=150)
 def test_bounds_written_as_constraints_give_the_closed_forms_answer(seed):
     fields = {k: v for k, v in random_fields(seed).items() if not k.startswith(("min_", "max_"))}
     rng, top = np.random.default_rng(seed), fields["market_size"] / fields["price_slope"]

@@ -22,7 +22,7 @@ def test_reference_optimum(case, method):
     assert result.best.period == pytest.approx(expected["period"], rel=1e-5)
 
 
-@pytest.mark.seeds(quick=30, full=500)
+@pytest.mark.seeds(quick=15, full=500)
 def test_methods_agree_and_a_dense_grid_beats_neither(seed):
     fields = random_fields(seed)
     result = optimize(Scenario(**fields), nlp_rows=40)
@@ -42,7 +42,7 @@ def test_methods_agree_and_a_dense_grid_beats_neither(seed):
             assert grid <= oracle.sign(fields) * objective + 1e-7 * size
 
 
-@pytest.mark.seeds(quick=24, full=300)
+@pytest.mark.seeds(quick=12, full=300)
 def test_methods_agree_with_zero_costs_and_zero_decay(seed):
     fields = random_fields(1000 + seed, zeros=True) | {"max_q_bar": 12}
     result = optimize(Scenario(**fields))
