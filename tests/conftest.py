@@ -11,7 +11,12 @@ mpl.use("agg")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--full", action="store_true", help="run every seed of the property tests")
+    parser.addoption("--full", action="store_true", help="run the slow tests, and every seed")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow") and not item.config.getoption("--full"):
+        pytest.skip("slow; --full runs it")
 
 
 def pytest_generate_tests(metafunc):

@@ -55,7 +55,10 @@ def wait_for_a_chunk(checkpoint):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
-@pytest.mark.parametrize(("stop", "jobs"), [("SIGINT", "1"), ("SIGINT", "2"), ("SIGKILL", "2")])
+@pytest.mark.parametrize(
+    ("stop", "jobs"),
+    [("SIGINT", "1"), pytest.param("SIGINT", "2", marks=pytest.mark.slow), ("SIGKILL", "2")],
+)
 def test_resume_gives_the_same_file(study, cli, stop, jobs):
     source, expected = study
     out, checkpoint = Path("out.csv"), Path("out.csv.checkpoint")
@@ -133,6 +136,7 @@ def test_workers_that_differ_or_are_lost(cli, monkeypatch):
     assert Path("out.csv.checkpoint").exists()
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_file_though_a_worker_is_killed(study, tmp_path):
     source, expected = study
     settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}

@@ -79,10 +79,10 @@ class LotTable(NamedTuple):
         """Rows that only the NLP can answer."""
         return ~self.settled & (self.bound > -np.inf)
 
-    @np.errstate(invalid="ignore")
     def has_conflict(self) -> bool:
         return any(run.is_conflict for run in self.runs[self.tried])
 
+    @np.errstate(invalid="ignore")
     def refuted(self) -> Array:
         """Rows in which the NLP did better than the closed form says is possible."""
         claim = np.where(self.settled, self.closed.gain, self.bound)

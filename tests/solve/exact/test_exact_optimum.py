@@ -81,6 +81,7 @@ def test_a_dense_grid_does_not_beat_the_optimum(seed):
     assert best.period >= fields.get("min_period", 0)
 
 
+@pytest.mark.slow
 def test_a_lot_far_beyond_lemma_3_is_found_when_demand_grows():
     fields = FIRST.to_dict() | {"decay_slope": 0, "demand_growth": 0.5, "shelf_life": 6}
     best = optimize(Scenario(**fields)).best
@@ -116,6 +117,7 @@ def test_unbounded(changes, words):
         ({"a": 2e4, "B": 200, "b": 0, "h": 0.002, "max_period": 0.01}, "more dispatches"),
     ],
 )
+@pytest.mark.slow
 def test_past_its_limits_the_search_refuses(changes, words, monkeypatch):
     if "dispatches" in words:  # the real limit is slow to reach
         monkeypatch.setattr(pricing, "_LONGEST_SEARCHED", 100)
@@ -123,6 +125,7 @@ def test_past_its_limits_the_search_refuses(changes, words, monkeypatch):
         optimize(FIRST.replace(**changes))
 
 
+@pytest.mark.slow
 def test_stopping_trade_is_no_way_out_where_it_wastes_too_much():
     scenario = FIRST.replace(min_q_bar=21, max_waste_share=0.01)
     known = evaluate(scenario, price=12, period=0.0856, order_quantity=20)

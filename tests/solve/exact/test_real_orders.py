@@ -108,6 +108,7 @@ def test_a_window_on_a_large_lot_loses_nothing(seed, monkeypatch):
     assert found.profit == pytest.approx(whole.profit, abs=1e-10 * whole.purchasing)
 
 
+@pytest.mark.slow
 def test_a_large_lot_against_a_markov_chain():
     fields = SLOW_DECAY.to_dict() | {"decay_rate": 0.2}
     found = evaluate(Scenario(**fields), price=18, period=0.002, order_quantity=800)

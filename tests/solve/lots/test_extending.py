@@ -306,6 +306,7 @@ def test_build_model_suits_any_pyomo_solver():
     assert pyo.value(m.objective) == pytest.approx(FREE_OPTIMUM, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_re_solves_leave_memory_level_and_no_files(tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
