@@ -65,7 +65,8 @@ class Search:
             self._polish(point)
         best, *others = sorted(self.polished.values(), key=_profit, reverse=True)[:_SEEDS]
         self._climb(best)
-        for point in (p for p in others if not self._is_idle(p, best)):
+        # Beside a profit, a rival with a loss would only climb towards not trading at all.
+        for point in (p for p in others if not best.profit > 0 >= p.profit):
             # A rival is worth the climb if a small change of its lot could close the gap.
             if best.profit - point.profit < self._scale(best) * (_RIVAL + 1 / (point.quantity + 1)):
                 self._climb(point)
