@@ -45,11 +45,12 @@ def _highest(system: Values, stock: _Stock, known: float) -> float:
     shortest = max(system.min_period, _SHORTEST)
     longest = max(min(system.max_period, system.shelf_life, _LONGEST), shortest)
     cells = np.array([[shortest], [longest], [1], [_LONGEST]])  # T and n, from and to
+    reached = known
     for _ in range(_ROUNDS):
         low, high, least, most = cells
         period, count = np.sqrt(low * high), np.floor(np.sqrt(least * most))
         ceilings = _ceilings(system, stock, low, high, least, most)
-        reached = max(_ceilings(system, stock, period, period, count, count).max(), known)
+        reached = max(_ceilings(system, stock, period, period, count, count).max(), reached)
         slack = max(_FINE_ENOUGH * (reached - known), PROVED / 2 * abs(known))
         is_open = ceilings > reached + slack
         if not is_open.any() or is_open.sum() > _MOST_CELLS:
