@@ -1,5 +1,6 @@
 """All that is done on the joint Pyomo model: `extend`, the cross-check and the audit."""
 
+import gc
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from perishlot.notices import Notice
 from perishlot.solve.audit import audit
+from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.core import caveats
 from perishlot.solve.core.agreement import agreement
 from perishlot.solve.core.options import Options, SolverSettings
@@ -43,6 +45,7 @@ def on_the_joint_model(
     whole = joint(products, names, draft.choice.is_kept, options.extend)
     point = whole.point_of(draft.choice, draft.prices.period)
     best = as_they_are(whole.problem, point, FEASIBLE)
+    held = None
     has_added = len(point) > 2 * len(whole.lots) + 1
     if options.extend and (has_added or not (whole.is_restriction and has_answer(best.status[0]))):
         proof = _under_the_extension(whole, point, options, settings)
@@ -55,8 +58,7 @@ def on_the_joint_model(
             plan = replace(
                 plan, checks=[*plan.checks, kept], constraints=_with_added_rows(plan, whole, best)
             )
-        if options.cross_checks:
-            plan = _cross_checked(plan, whole, point, settings)
+        held = whole.with_lots_held(point) if options.cross_checks else None
     values = dict(
         zip(
             (v.name for v in whole.problem.tape.variables),
@@ -65,11 +67,16 @@ def on_the_joint_model(
         )
     )
     assert plan.objective is not None
-    return audit(whole.model, values, plan.objective, best.size[0]).applied_to(plan)
+    audited = audit(whole.model, values, plan.objective, best.size[0])
+    if held is not None:
+        del whole  # IPOPT needs the memory that a large Pyomo model holds, in cycles
+        gc.collect()
+        plan = _cross_checked(plan, held, point, settings)
+    return audited.applied_to(plan)
 
 
-def _cross_checked(plan: Plan, whole: Joint, point: np.ndarray, settings: SolverSettings) -> Plan:
-    held, solver = whole.with_lots_held(point), solver_named(None, settings)
+def _cross_checked(plan: Plan, held: Problems, point: np.ndarray, settings: SolverSettings) -> Plan:
+    solver = solver_named(None, settings)
     ours, found = (
         Solutions.at(held, point, Status.LOCALLY_OPTIMAL),
         multistart.polish(held, point * _AWAY, solver),

@@ -60,7 +60,8 @@ def test_equals_a_markov_chain(seed):
     fields, policy = with_order_size(seed)
     price, period, quantity, limit = policy.values()
     expected = chain(fields, price, period, [quantity], limit)[0][-1, 0]
-    assert evaluate(Scenario(**fields), policy).profit == pytest.approx(expected, rel=1e-9)
+    found = evaluate(Scenario(**fields), policy).profit
+    assert found == pytest.approx(expected, rel=1e-9, abs=1e-9)  # the terms may cancel to near 0
 
 
 @pytest.mark.seeds(quick=15, full=50)
