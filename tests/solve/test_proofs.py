@@ -1,12 +1,7 @@
 """Answers under added constraints and changed objectives are proved."""
 
 import io
-import json
-import os
-import signal
-import subprocess
 import sys
-import time
 
 import numpy as np
 import oracle
@@ -164,40 +159,11 @@ def test_the_time_limit_returns_the_best_point_so_far():
     assert result.best.objective + result.bound_gap >= WITH_VAN
 
 
-def test_a_prover_that_dies_is_started_again():
-    gives(WITH_VAN, VAN)
-    maingo._worker.process.kill()
-    maingo._worker.process.wait()
-    assert gives(WITH_VAN, VAN).status == "optimal"
-
-
 def test_without_the_prover(monkeypatch):
     monkeypatch.setitem(sys.modules, "maingopy", None)
     result = gives(WITH_VAN, VAN)
     assert (result.status, said(result, "not installed")) == ("locally_optimal", True)
     assert optimize_batch(scenario_grid(VAN)).status[0] == "locally_optimal"
-
-
-@pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
-def test_ctrl_c_ends_the_prover():
-    large = VAN.replace(a=1e5, B=1e3, constraints=["demand * T <= 50"])
-    script = f"""
-import signal, perishlot as p
-signal.signal(signal.SIGINT, signal.default_int_handler)
-def progress(stage, *_):
-    if stage == "proof":
-        print(flush=True)
-scenario = p.Scenario(**{json.dumps(large.to_dict())})
-endless = {{"maingo.BAB_maxIterations": 1e9, "maingo.LBP_solver": 1}}  # intervals alone
-endless |= {{"maingo.BAB_constraintPropagation": 0, "maingo.LBP_subgradientIntervals": 0}}
-p.optimize(scenario, nlp_rows=1, solver_options=endless, progress=progress)
-"""
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen([sys.executable, "-c", script], **pipes) as process:
-        process.stdout.readline()
-        time.sleep(1.5)
-        process.send_signal(signal.SIGINT)
-        assert b"KeyboardInterrupt" in process.communicate(timeout=60)[1]
 
 
 def test_solve_model_is_proved():

@@ -1,13 +1,6 @@
-"""MAiNGO, the global solver, behind a worker process that is started once and then reused."""
+"""MAiNGO, the global solver: its options, and what its reply means."""
 
-import atexit
-import json
-import os
-import queue
-import subprocess
-import sys
 import tempfile
-import threading
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from importlib.util import find_spec
@@ -15,10 +8,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from perishlot.errors import InputError, quote
-from perishlot.solve.core.options import PROVER_PREFIX, SolverSettings
+from perishlot.solve.core.options import PROVER_PREFIX, Deadline, SolverSettings
 from perishlot.solve.core.tolerances import FEASIBLE, PROVED
+from perishlot.solve.proof.process import exchange
 
-OUT_OF_TIME = "the time limit was reached"
 _OPTIONS = {
     "loggingDestination": 0,
     "writeResultFile": 0,
@@ -34,6 +27,7 @@ _OPTIONS = {
 }
 _HARMLESS = ("BAB_", "LBP_", "UBP_", "MC_", "PRE_max", "PRE_obbt", "epsilon", "delta")
 _TO_A_FILE = 2
+_LONGEST = 1e9  # seconds: it counts them in 32 bits
 _GRACE = 0.3  # seconds past the time limit, in which it may still report its bound
 
 
@@ -62,7 +56,8 @@ def is_installed() -> bool:
 def run(request: dict[str, Any], nodes: int, settings: SolverSettings) -> Reply:
     options = _OPTIONS | {"BAB_maxIterations": nodes}
     seconds = settings.deadline.remaining
-    if seconds < float("inf"):
+    deadline = Deadline.after(seconds + _GRACE)
+    if seconds < _LONGEST:
         options["maxTime"] = max(int(seconds), 1)
     for key, value in settings.prover_options.items():
         if not key.startswith(_HARMLESS):
@@ -74,12 +69,12 @@ def run(request: dict[str, Any], nodes: int, settings: SolverSettings) -> Reply:
             raise InputError(f"The option {PROVER_PREFIX}{key} is {quote(value)}. Give a number.")
         options[key] = value
     if settings.log is None:
-        reply = _exchange(request | {"options": options, "log": ""}, seconds + _GRACE)
+        reply = exchange(request | {"options": options, "log": ""}, deadline)
     else:
         with tempfile.TemporaryDirectory() as folder:
             log = Path(folder, "log")
             options["loggingDestination"] = _TO_A_FILE
-            reply = _exchange(request | {"options": options, "log": str(log)}, seconds + _GRACE)
+            reply = exchange(request | {"options": options, "log": str(log)}, deadline)
             settings.write_log(log.read_text(errors="replace") if log.exists() else "")
     if "rejected" in reply:
         option = quote(PROVER_PREFIX + reply["rejected"])
@@ -87,70 +82,3 @@ def run(request: dict[str, Any], nodes: int, settings: SolverSettings) -> Reply:
     if "error" in reply:
         return Reply(failure=reply["error"])
     return Reply(reply["bound"], reply["point"], reply["nodes"])
-
-
-class _Worker:
-    """The process, and a thread that reads its replies so that a wait for one can end."""
-
-    def __init__(self) -> None:
-        self.parent = os.getpid()
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", str(Path(__file__).with_name("worker.py"))],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-            text=True,
-        )
-        self.replies: queue.SimpleQueue[str] = queue.SimpleQueue()
-        threading.Thread(target=self._read, daemon=True).start()
-
-    def _read(self) -> None:
-        assert self.process.stdout
-        with self.process.stdout as lines:
-            for line in lines:
-                self.replies.put(line)
-        self.replies.put(json.dumps({"error": "its process ended"}))
-
-    def ask(self, request: dict[str, Any], seconds: float) -> dict[str, Any]:
-        assert self.process.stdin
-        with suppress(OSError):  # it has ended, which the reader reports
-            self.process.stdin.write(json.dumps(request) + "\n")
-            self.process.stdin.flush()
-        return json.loads(self.replies.get(timeout=seconds if seconds < float("inf") else None))
-
-    @property
-    def is_usable(self) -> bool:
-        return self.parent == os.getpid() and self.process.poll() is None
-
-
-_worker: _Worker | None = None
-
-
-def _exchange(request: dict[str, Any], seconds: float) -> dict[str, Any]:
-    global _worker
-    try:
-        if _worker is None or not _worker.is_usable:
-            _worker = _Worker()
-        reply = _worker.ask(request, seconds)
-    except queue.Empty:
-        reply = {"error": OUT_OF_TIME}
-    except OSError as error:
-        reply = {"error": f"its process could not start: {error}"}
-    except BaseException:
-        _stop()
-        raise
-    if "error" in reply:
-        _stop()
-    return reply
-
-
-@atexit.register
-def _stop() -> None:
-    global _worker
-    if _worker is not None and _worker.parent == os.getpid():
-        _worker.process.kill()
-        _worker.process.wait()
-        with suppress(OSError):
-            _worker.process.stdin.close()  # type: ignore[union-attr]
-    _worker = None

@@ -30,6 +30,7 @@ from perishlot.solve.nlp import multistart
 from perishlot.solve.nlp.interface import Solver
 from perishlot.solve.nlp.solutions import Solutions, as_they_are
 from perishlot.solve.proof import box, maingo
+from perishlot.solve.proof.process import OUT_OF_TIME
 from perishlot.solve.proof.program import Program
 
 MAX_VARIABLES = 20
@@ -203,7 +204,7 @@ def _run(
 ) -> Proof:
     """One run of the prover, and the polish of its point."""
     if solver.settings.deadline.has_passed:
-        return replace(proof, reason=maingo.OUT_OF_TIME)
+        return replace(proof, reason=OUT_OF_TIME)
     best, unit = proof.best, _unit(problem, proof.best)
     whole, start = _in_pieces(problem, region, best)
     scales = scales_at(whole, start)._replace(objective=np.array([unit]))
@@ -221,8 +222,8 @@ def _run(
     bound, nodes = min(proof.bound, -reply.bound * unit), proof.nodes + max(reply.nodes, 1)
     if reply.point is not None and not bound - best.gain[0] <= PROVED * unit:
         best = _improved(problem, best, program.point_of(reply.point), unit, solver)
-    if reply.failure == maingo.OUT_OF_TIME or solver.settings.deadline.has_passed:
-        reason = maingo.OUT_OF_TIME
+    if reply.failure == OUT_OF_TIME or solver.settings.deadline.has_passed:
+        reason = OUT_OF_TIME
     elif reply.failure:
         reason = f"the prover stopped with an error ({reply.failure})"
     elif reply.nodes >= limit:

@@ -12,6 +12,9 @@ import sys
 from functools import reduce
 from typing import Any
 
+REPLY_MARK = "<perishlot reply>"
+_NO_POINT = 1e300  # a bound past this is how MAiNGO writes that nothing is feasible
+
 
 def _model(maingo: Any, request: dict[str, Any]) -> Any:
     operations: dict[str, Any] = {
@@ -70,19 +73,15 @@ def _answer(request: dict[str, Any]) -> dict[str, Any]:
     if request["log"]:
         solver.set_log_file_name(request["log"])
     status = solver.solve().name
-    if status == "INFEASIBLE":
-        return {"bound": float("inf"), "point": None, "nodes": _nodes(solver), "status": status}
     has_point = status in ("GLOBALLY_OPTIMAL", "FEASIBLE_POINT")
+    # It also says "infeasible" after it has dropped nodes for being narrow. Its bound is then
+    # finite, and is all that it has proved.
+    bound = solver.get_final_LBD()
     return {
-        "bound": solver.get_final_LBD(),
+        "bound": float("inf") if status == "INFEASIBLE" and bound > _NO_POINT else bound,
         "point": list(solver.get_solution_point()) if has_point else None,
-        "nodes": _nodes(solver),
-        "status": status,
+        "nodes": int(solver.get_iterations()),
     }
-
-
-def _nodes(solver: Any) -> int:
-    return int(solver.get_iterations())
 
 
 def main() -> None:
@@ -94,7 +93,7 @@ def main() -> None:
             reply = _answer(json.loads(line))
         except Exception as error:  # MAiNGO raises several kinds, and none may end the worker
             reply = {"error": " ".join(f"{error}".split())[-200:] or type(error).__name__}
-        replies.write(json.dumps(reply) + "\n")
+        replies.write(REPLY_MARK + json.dumps(reply) + "\n")
         replies.flush()
 
 
