@@ -11,6 +11,7 @@ dependencies:
   - jinja2>=3.1
   - loky>=3.4
   - matplotlib-base>=3.9
+  - mpmath>=1.3
   - numpy>=2
   - openpyxl>=3.1
   - pandas>=2.2.2

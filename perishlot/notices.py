@@ -24,6 +24,7 @@ Code = Literal[
     "no-answer",
     "other-model",
     "range-unexplored",
+    "rounding",
     "rule-broken",
     "solver-failed",
     "start-only",

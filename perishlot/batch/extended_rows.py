@@ -9,8 +9,8 @@ from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
-import pyomo.core as pyo
 
+from perishlot.batch.audited_rows import with_audits
 from perishlot.batch.job import Job
 from perishlot.batch.plain_rows import (
     Columns,
@@ -21,10 +21,8 @@ from perishlot.batch.plain_rows import (
     policy_columns,
 )
 from perishlot.models.base import AnalyticModel
-from perishlot.models.fields import PARAMETERS
 from perishlot.models.scenario import Scenario
 from perishlot.models.values import Array, Values
-from perishlot.solve.audit import audit
 from perishlot.solve.bridge.building import Built, build
 from perishlot.solve.bridge.freeing import freed
 from perishlot.solve.bridge.intervals import narrowed
@@ -47,7 +45,7 @@ def solve_extended(
 ) -> Columns | None:
     """None if the rows cannot share a recording."""
     began, count = perf_counter(), len(lots.first)
-    pyomo_model, built = build(first_row, job.options.extend, int(lots.first[0]))
+    built = build(first_row, job.options.extend, int(lots.first[0]))[1]
     if not built.holds_for_any_values or built.recording.tape.is_opaque:
         return None
     q_bar, closed = best_lots(model, values, *lots)
@@ -61,12 +59,14 @@ def solve_extended(
     whole = _with_free_lot(problems, model, values, lots, q_bar)
     points = np.vstack([points_of(closed, problems), q_bar])
     found = Solutions.at(whole, points, np.where(settled, Status.OPTIMAL, Status.SKIPPED))
+    ceiling = found.gain.copy()
     if len(rest := np.flatnonzero(~settled)) and not _needs_a_scan(job, built, whole):
         open_rows = whole.take(rest)
         local = locally(open_rows, job.options)
         to_beat = np.where(is_restriction[rest] & has_answer(local.status), local.gain, -np.inf)
         open_rows = within_closed_form_bound(open_rows, model, values.take(rest), to_beat)
-        found = found.with_rows(rest, proved_or_skipped(open_rows, local, job.options))
+        answers, ceiling[rest] = proved_or_skipped(open_rows, local, job.options)
+        found = found.with_rows(rest, answers)
     agree, iterations = np.full(count, np.nan), found.iterations.astype(float)
     if job.options.cross_checks and len(rows := np.flatnonzero(settled)):
         ends = LotRange(lots.first[rows], lots.last[rows])
@@ -90,11 +90,7 @@ def solve_extended(
     )
     is_sound = has_answer(found.status) & (agree != 0)
     is_sound &= is_restriction | (best.demand != 0)  # at a/B, which may deserve a warning
-    for row in np.flatnonzero(is_sound):
-        _load(pyomo_model, at.take(row), with_bounds=bool(bounds))
-        variables = dict(zip(names, declared[:-1, row].tolist(), strict=True))
-        audited = audit(pyomo_model, variables, columns["objective"][row], found.size[row])
-        is_sound[row] = not audited.mismatches
+    is_sound = with_audits(columns, whole, found, ceiling, is_sound)
     columns["status"][~is_sound] = ""
     nlp_seconds = perf_counter() - began - closed_form_seconds
     return columns | {
@@ -127,10 +123,3 @@ def _needs_a_scan(job: Job, built: Built, whole: Problems) -> bool:
     """Without a proof, only the search over Q̄ finds what lies past a step in it."""
     has_steps_in_lot = whole.tape.switches and "q_bar" in dict(built.recording.tape.parameters)
     return bool(has_steps_in_lot and obstacle(whole, job.options))
-
-
-def _load(model: pyo.ConcreteModel, row: Values, *, with_bounds: bool) -> None:
-    for name in (*PARAMETERS, "q_bar"):
-        model.component(name).set_value(float(getattr(row, name)))
-    for name, (low, high) in _bounds_of(row).items() if with_bounds else ():
-        model.component(name).bounds = (float(low), float(high) if high < np.inf else None)

@@ -7,7 +7,12 @@ from numbers import Real
 from typing import Any
 
 import pyomo.core as pyo
-from pyomo.core.expr import Expr_ifExpression, RelationalExpression, UnaryFunctionExpression
+from pyomo.core.expr import (
+    Expr_ifExpression,
+    PowExpression,
+    RelationalExpression,
+    UnaryFunctionExpression,
+)
 from pyomo.core.expr.numeric_expr import (
     MaxExpression,
     MinExpression,
@@ -161,6 +166,19 @@ def add_text_constraints(block: pyo.ConcreteModel, scenario: Scenario) -> None:
     block.text_constraints = pyo.Constraint(list(relations))  # a rule would not pickle
     for label, relation in relations.items():
         block.text_constraints[label] = relation
+
+
+def constraint_name(constraint: Any) -> str:
+    """A text constraint goes by its text, and one of a `Model` by its key."""
+    has_key = constraint.parent_component().local_name in ("text_constraints", "model_constraints")
+    at_top = constraint.parent_block() is constraint.model()
+    return constraint.index() if has_key and at_top else constraint.name
+
+
+def is_power_of_e(node: Any) -> bool:
+    """math.e**x means exp(x), though the float math.e is off in its last digit."""
+    base = node.args[0] if isinstance(node, PowExpression) else None
+    return isinstance(base, float) and base == math.e
 
 
 def _if(condition: list[Comparison], first: Any, second: Any) -> Any:

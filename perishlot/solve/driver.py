@@ -122,12 +122,14 @@ def _over_lots(problem: LotProblem) -> Result:
         "nlp": perf_counter() - screened if found.table.tried.any() else 0.0,
     }
     conclusion = concluded(problem, found)
-    policy = None
+    policy = audit = None
     if has_answer(conclusion.status):
-        policy = best_policy.described(problem, found, conclusion)
+        if not problem.is_plain:
+            conclusion, audit = best_policy.audited(problem, found, conclusion)
+        policy = best_policy.described(problem, found, conclusion, audit)
     result = replace(result_of(problem, found, conclusion, policy), seconds=seconds)
-    if policy and not problem.is_plain:
-        result = best_policy.audited(problem, policy).applied_to(result)
+    if audit:
+        result = audit.applied_to(result)
     if policy and policy.constraints and not problem.options.is_brief:
         cost = _constraint_cost(unconstrained(problem, found), problem.sign * policy.best.objective)
         result = replace(result, constraint_cost=cost)
@@ -142,7 +144,9 @@ def _answered(problem: LotProblem, found: search.Search) -> search.Search:
 
     obstacle = proving.why_no_proof(problem)
     found = search.by_nlp(
-        problem, replace(found, why_no_proof=obstacle), is_first_look=not obstacle
+        problem,
+        replace(found, why_no_proof=obstacle, trusts_solver=bool(obstacle)),
+        is_first_look=not obstacle,
     )
     if found.table.has_conflict():  # one false claim casts doubt on the model's scaling
         found = replace(found, why_no_proof=obstacle or "a solver's claim was refuted")

@@ -1,17 +1,19 @@
 """`solve_model`: solve a Pyomo model that the user built or edited."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, TextIO
 
 import pandas as pd
 from pyomo.core.base.block import BlockData
 
 from perishlot.errors import InputError, quote
-from perishlot.solve.audit import audit
+from perishlot.notices import Notice
+from perishlot.solve.audit import audits
 from perishlot.solve.bridge.problems import instances
 from perishlot.solve.bridge.recording import record
 from perishlot.solve.bridge.tape import MANY_VARIABLES
+from perishlot.solve.certify.exact_model import exact_model
 from perishlot.solve.core import caveats
 from perishlot.solve.core.exclusive import exclusively
 from perishlot.solve.core.options import Options
@@ -46,6 +48,7 @@ class ModelResult:
     bound_gap: float | None
     solver: SolverInfo
     iterations: int
+    warnings: list[Notice] = field(default_factory=list)
 
 
 def solve_model(
@@ -76,7 +79,7 @@ def solve_model(
 
 
 def _solved(model: BlockData, solver: Solver, options: Options) -> ModelResult:
-    recording = record(model)
+    recording = record(model)._replace(judge=exact_model(model))
     tape, problem = recording.tape, instances(recording)
     [proof] = settle(problem, solver, options)
     found, status, examination = proof.best, proof.status, Examination([])
@@ -86,27 +89,17 @@ def _solved(model: BlockData, solver: Solver, options: Options) -> ModelResult:
     message = f"{_MESSAGES.get(status, '').format(names=names)} {found.reasons[0]}"
     if found.is_conflict[0] or proof.is_conflict:
         message += f" {caveats.conflict('MAiNGO' if proof.is_conflict else solver.info.name)}"
-    objective, variables, checks = None, {}, [proof.sentence()] if proof.is_worth_a_word else []
+    checks = [proof.sentence()] if proof.is_worth_a_word else []
     if tape.is_large:
         checks.append(
             f"With over {MANY_VARIABLES} variables, the solver starts only from their values."
         )
     if examination.is_saddle and status == Status.LOCALLY_OPTIMAL:
         checks.append("The point is a saddle, so a better one lies near it. Try other starts.")
-    if has_answer(status):
-        values = problem.declared(found.points)[:, 0].tolist()
-        variables = {v.name: value for v, value in zip(recording.variables, values, strict=True)}
-        objective = float(tape.sign * found.gain[0])
-        audited = audit(model, variables, objective, float(found.size[0]))
-        checks.append(audited.sentence)
-        if audited.mismatches:
-            status, message = Status.LOCALLY_OPTIMAL, audited.sentence
-        for variable, value in zip(recording.variables, values, strict=True):
-            variable.set_value(value, skip_validation=True)
-    return ModelResult(
+    result = ModelResult(
         status=STATUS_NAMES[status],
-        objective=objective,
-        variables=variables,
+        objective=None,
+        variables={},
         constraints=pd.DataFrame(examination.constraints, columns=CONSTRAINT_COLUMNS),
         hessian=examination.hessian,
         message=message.strip(),
@@ -115,3 +108,10 @@ def _solved(model: BlockData, solver: Solver, options: Options) -> ModelResult:
         solver=solver.info,
         iterations=int(found.iterations[0]),
     )
+    if not has_answer(status):
+        return result
+    [audit] = audits(problem, found.points)
+    for variable, value in zip(recording.variables, audit.values.values(), strict=True):
+        variable.set_value(value, skip_validation=True)
+    result = replace(result, objective=audit.objective, variables=audit.values)
+    return audit.applied_to(replace(result, message=audit.warning or result.message))

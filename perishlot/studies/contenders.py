@@ -11,8 +11,8 @@ from perishlot.errors import InputError, quote, suggest
 from perishlot.models.base import AnalyticModel, Model
 from perishlot.models.integrals import NODES, with_nodes
 from perishlot.models.scenario import Scenario, model_of, parameters_of, values_of
-from perishlot.solve.audit import priced
 from perishlot.solve.bridge.building import build
+from perishlot.solve.certify.certificate import priced
 from perishlot.solve.closed_form.q_range import q_bar_range
 from perishlot.solve.core.options import Options
 from perishlot.solve.core.result import Best
@@ -151,17 +151,13 @@ def _whole_numbers(name: str, first: float, last: float) -> range:
 def _priced(scenario: Scenario, options: Options, decisions: Decisions) -> Entry:
     q_bar = None if model_of(scenario).decisions else int(decisions["q_bar"])
     with with_nodes(NODES[-2]):
-        model, built = build(scenario, options.extend, q_bar)
-    tape = built.recording.tape
+        recording = build(scenario, options.extend, q_bar)[1].recording
+    tape, judge = recording.tape, recording.judge
     if tape.added_variables:
         raise InputError("It cannot place the variables that extend adds.")
-    objective, faults = priced(model, decisions)
+    assert judge
+    objective, faults = priced(judge, {each.name: decisions[each.name] for each in tape.variables})
     if not np.isfinite(objective):
         return Entry("failed", decisions, message="The objective is undefined there.")
-    return Entry(
-        BREAKS if faults else FEASIBLE,
-        decisions,
-        objective,
-        message="; ".join(faults),
-        sign=tape.sign,
-    )
+    status = BREAKS if faults else FEASIBLE
+    return Entry(status, decisions, objective, message="; ".join(faults), sign=tape.sign)

@@ -187,7 +187,7 @@ def a_fixed_variable_read(m):
     ],
 )
 def test_honoured(extend, right):
-    assert said(gives(right, BASE.replace(max_q_bar=12), extend=extend), "Audit: Pyomo confirms")
+    assert said(gives(right, BASE.replace(max_q_bar=12), extend=extend), "Audit: on your own model")
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ from perishlot import (
     scenario_grid,
     solve_model,
 )
-from perishlot.solve.proof import maingo, prove
+from perishlot.solve.proof import bounding, maingo
 
 VAN = BASE.replace(constraints=["demand * period <= 0.8"])
 WITH_VAN = 76.125196  # tests/test_recipes.py has this from brute force
@@ -141,12 +141,12 @@ def test_a_prover_that_errs_leaves_the_best_point_unproved(monkeypatch, reply, w
     monkeypatch.setattr(maingo, "run", lambda *_: reply)
     result = gives(WITH_VAN, VAN)
     assert (result.status, said(result, words)) == ("locally_optimal", True)
-    assert result.bound_gap == pytest.approx(FREE - WITH_VAN, rel=1e-5)
+    assert 1e-6 * WITH_VAN < result.bound_gap <= (FREE - WITH_VAN) * (1 + 1e-5)
 
 
 def test_at_the_node_limit_the_gap_is_true_and_repeats(monkeypatch):
-    monkeypatch.setattr(prove, "NODES", (20, 20))
-    monkeypatch.setattr(prove, "_LEAST_NODES", 20)
+    monkeypatch.setattr(bounding, "EFFORTS", [bounding.Effort(0, 20, False)])
+    monkeypatch.setattr(bounding, "LEAST_NODES", 20)
     extend, right = EDITS["a kink"]
     first, second = (gives(right, NEAR_BEST, extend=extend) for _ in range(2))
     assert (first.status, said(first, "limit of 20 nodes")) == ("locally_optimal", True)

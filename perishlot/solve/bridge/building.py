@@ -22,6 +22,7 @@ from perishlot.models.text_constraints import MAX_CONSTRAINTS, MAX_VARIABLES
 from perishlot.models.watching import Activity, Probe, watching
 from perishlot.notices import Notice
 from perishlot.solve.bridge.recording import Recording, record
+from perishlot.solve.certify.exact_model import exact_model
 from perishlot.solve.core.options import Extension
 
 _SYMBOLS = "Use the variable itself, with pyo.exp for functions and pyo.Expr_if for cases."
@@ -125,7 +126,8 @@ def _build_once(
     if not all(isinstance(model.component(name), pyo.ScalarVar) for name in needed):
         raise InputError(f"extend must keep the variables {' and '.join(needed)} in the model.")
     return model, Built(
-        recording._replace(variables=[]),  # without its components the model can be freed
+        # Without its components the model can be freed.
+        recording._replace(variables=[], judge=exact_model(model)),
         original is None or objective_of(recording) == objective_of(original),
         frozenset(activity.parameters_read),
         bool(activity.variables_read),

@@ -1,12 +1,13 @@
 """A recorded model as CasADi expressions, for IPOPT and for derivatives."""
 
-from functools import reduce
+from functools import partial, reduce
 
 import casadi
 
+from perishlot.solve.bridge.remainders import REMAINDERS
 from perishlot.solve.bridge.tape import ARITHMETIC, FUNCTIONS, Operations
 
-CASADI: Operations = {
+_ELEMENTARY: Operations = {
     **ARITHMETIC,
     **{name: getattr(casadi, name) for name in FUNCTIONS},
     "abs": casadi.fabs,
@@ -15,6 +16,10 @@ CASADI: Operations = {
     "if": casadi.if_else,
     "choose": casadi.if_else,
     "both": casadi.logic_and,
+}
+CASADI: Operations = {
+    **_ELEMENTARY,
+    **{name: partial(each.computed, _ELEMENTARY) for name, each in REMAINDERS.items()},
 }
 OFF_ZERO = 1e-50  # added to a variable, it keeps 0/λ defined when λ is fixed at 0
 

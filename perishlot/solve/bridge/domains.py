@@ -15,7 +15,7 @@ def within_domain(problems: Problems) -> Problems:
     if not problems.tape.domain_steps:
         return problems
     lower, upper, is_empty = narrowed(problems, with_constraints=False)
-    inwards = INSIDE_A_DOMAIN * ~np.isin(np.arange(len(lower)), problems.tape.integers)[:, None]
+    inwards = INSIDE_A_DOMAIN * ~problems.is_integer
     lower = np.where(lower > problems.lower, lower + inwards * abs(lower), lower)
     upper = np.where(upper < problems.upper, upper - inwards * abs(upper), upper)
     is_usable = ~is_empty & (lower <= upper).all(axis=0)
@@ -28,7 +28,7 @@ def within_domain(problems: Problems) -> Problems:
 
 
 @np.errstate(all="ignore")
-def without_outer_logs(problems: Problems) -> Problems:
+def without_outer_logs(problems: Problems, margin: float = INSIDE_A_PIECE) -> Problems:
     """log(x) ≤ c as 0 < x ≤ e^c. A solver can reach that 0, where the logarithm would stall it."""
     tape = problems.tape
     rows = [i for i, each in enumerate(tape.constraints) if tape.steps[each.body][0] == "log"]
@@ -39,7 +39,7 @@ def without_outer_logs(problems: Problems) -> Problems:
     for i in rows:
         [argument] = tape.steps[constraints[i].body].operands
         constraints[i], upper[i] = constraints[i]._replace(body=argument), np.exp(upper[i])
-        above_zero = np.fmin(INSIDE_A_PIECE * sizes[argument], upper[i] / 2)
+        above_zero = np.fmin(margin * sizes[argument], upper[i] / 2)
         lower[i] = np.where(lower[i] > -np.inf, np.exp(lower[i]), above_zero)
     tape = tape._replace(constraints=tuple(constraints))
     return replace(problems, tape=tape, constraint_lower=lower, constraint_upper=upper)

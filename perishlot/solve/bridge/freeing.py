@@ -20,6 +20,7 @@ def freed(problems: Problems, name: str, first: Any, last: Any) -> Problems:
         problems.numbers,
         np.vstack([problems.declared(problems.initial), ends[0]]),
         (np.vstack([lower, ends[0]]), np.vstack([upper, ends[1]])),
+        problems.judges,
     )
 
 

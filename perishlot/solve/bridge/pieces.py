@@ -100,7 +100,7 @@ def pieces_of(problems: Problems) -> Pieces:
     bounds = extended(problems.declared_lower, lowest), extended(problems.declared_upper, highest)
     numbers = extended(problems.numbers, [0.0] * len(borders))
     initial = extended(problems.declared(problems.initial), [0.0] * len(choices))
-    whole = problems_on(tape, numbers, initial, bounds)
+    whole = problems_on(tape, numbers, initial, bounds, np.full((1, count), None))
     own = len(problems.lower)
     whole.lower[:own], whole.upper[:own] = problems.lower, problems.upper
     own = len(problems.constraint_lower)
@@ -114,19 +114,13 @@ def _rewritten(tape: Tape) -> tuple[Tape, tuple[Choice, ...], tuple[Border, ...]
     writer, switches = _Writer(tape), set(tape.switches)
     new: list[int] = []  # where each old step went
     for index, step in enumerate(tape.steps):
-        step = step._replace(operands=tuple(new[i] for i in step.operands))
+        step = step.on(new)
         new.append(writer.switch(step) if index in switches else writer.add(step))
 
-    def moved(item: Variable | Constraint) -> Variable | Constraint:
-        item = item._replace(lower=new[item.lower], upper=new[item.upper])
-        return item._replace(body=new[item.body]) if isinstance(item, Constraint) else item
-
-    rewritten = tape._replace(
-        steps=tuple(writer.steps),
-        variables=(*map(moved, tape.variables), *writer.variables),  # type: ignore[arg-type]
-        constraints=(*map(moved, tape.constraints), *writer.constraints),  # type: ignore[arg-type]
-        objective=new[tape.objective],
-        expressions=tuple((name, new[step]) for name, step in tape.expressions),
+    moved = tape.with_steps(writer.steps, new.__getitem__)
+    rewritten = moved._replace(
+        variables=(*moved.variables, *writer.variables),
+        constraints=(*moved.constraints, *writer.constraints),
     )
     return rewritten, tuple(writer.choices), tuple(writer.borders)
 

@@ -1,32 +1,36 @@
 """Many instances of one tape, each with its own numbers and bounds."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyomo.core as pyo
 
-from perishlot.models.values import NO_DEMAND, PRACTICALLY_ZERO, Array, Values, demand_at, price_at
+from perishlot.models.values import (
+    NO_DEMAND,
+    PRACTICALLY_INFINITE,
+    PRACTICALLY_ZERO,
+    Array,
+    Values,
+    demand_at,
+    price_at,
+)
+from perishlot.solve.bridge.cancelling.rewriting import without_cancellation
 from perishlot.solve.bridge.recording import Recording
-from perishlot.solve.bridge.tape import NUMPY, Opaque, Tape
+from perishlot.solve.bridge.tape import NUMPY, Tape
+from perishlot.solve.core.opaque import Opaque
 
 # Where a price or period has no bound, the search still needs an end.
 SEARCH_FLOOR, SEARCH_CEILING = 1e-9, 1e12
 _LEAST_SPAN = 1e6  # the factor between an open end and a bound that is itself extreme
 _TINY = 1e-200  # stands for a size of 0 in a divisor
+_OVERFLOWING = 1e299
 DEMAND_FLOOR = 1e-20  # as a share of the largest demand
 
 
 def _compute_opaque(opaque: Opaque, *operands: Any) -> Array:
-    def compute(*arguments: Any) -> float:
-        try:
-            return float(pyo.value(opaque.rebuilt(arguments)))
-        except (ArithmeticError, ValueError, TypeError):
-            return np.nan
-
-    return np.vectorize(compute, otypes=[float])(*operands)
+    return np.vectorize(opaque.value, otypes=[float])(*operands)
 
 
 _OPERATIONS = {**NUMPY, "opaque": _compute_opaque}
@@ -59,6 +63,7 @@ class Problems:
     initial: Array
     constraint_lower: Array
     constraint_upper: Array
+    judges: Array  # one row: each instance's `ExactModel`, or None
 
     def __len__(self) -> int:
         return self.numbers.shape[-1]
@@ -76,14 +81,46 @@ class Problems:
         columns = zip(*(part._arrays() for part in parts), strict=True)
         return Problems(parts[0].tape, *(np.concatenate(column, axis=1) for column in columns))
 
+    def without_constraints(self) -> "Problems":
+        none = self.constraint_lower[:0]
+        return replace(
+            self,
+            tape=self.tape._replace(constraints=()),
+            constraint_lower=none,
+            constraint_upper=none,
+            judges=np.array([[each and each.without_constraints() for each in self.judges[0]]]),
+        )
+
+    @property
+    def largest_gain(self) -> float:
+        """Past this a gain comes from the stand-in for λ = 0, or from an overflow."""
+        return PRACTICALLY_INFINITE if self.has_role("demand").any() else _OVERFLOWING
+
     def has_role(self, *roles: str) -> Array:
         """A column that marks the variables with one of these roles."""
         return np.array([v.role in roles for v in self.tape.variables], dtype=bool)[:, None]
+
+    @property
+    def is_integer(self) -> Array:
+        return np.array([v.integer for v in self.tape.variables], dtype=bool)[:, None]
 
     def bounds_of(self, name: str) -> tuple[Array, Array]:
         """As the model declares them."""
         position = self.tape.position(name)
         return self.declared_lower[position], self.declared_upper[position]
+
+    def by_name(self, values: Sequence[Any]) -> dict[str, Any]:
+        """For the judge of one instance: its parameters, and these values of its variables."""
+        numbers = self.numbers[:, 0].tolist()
+        parameters = {name: numbers[position] for name, position in self.tape.parameters}
+        return parameters | dict(zip((v.name for v in self.tape.variables), values, strict=True))
+
+    def limits_by_name(self) -> dict[str, tuple[float, float]]:
+        """For the judge of one instance: the bounds on its variables."""
+        ends = zip(
+            self.declared_lower[:, 0].tolist(), self.declared_upper[:, 0].tolist(), strict=True
+        )
+        return dict(zip((v.name for v in self.tape.variables), ends, strict=True))
 
     def search_box(self) -> tuple[Array, Array]:
         """The bounds, with an end to each open side of a price or period."""
@@ -153,7 +190,7 @@ class Problems:
         return np.where(abs(rise) < PRACTICALLY_ZERO, 0.0, rise)
 
     def demand_line(self, variable: int | np.integer) -> Values:
-        a, slope = self.tape.variables[variable].demand_line or (0, 0)
+        a, slope = self.tape.variables[variable].line or (0, 0)
         return Values(
             market_size=self.numbers[a],
             price_slope=self.numbers[slope],
@@ -163,16 +200,36 @@ class Problems:
             max_demand=self.upper[variable],
         )
 
+    def _substitutions(self) -> Iterator[tuple[int, Array, Array]]:
+        for i, variable in enumerate(self.tape.variables):
+            if variable.line and variable.role != "demand":
+                yield i, self.numbers[variable.line[0]], self.numbers[variable.line[1]]
+
+    def substituted(self, point: Array) -> Array:
+        """A point from before `substitution` made some linear forms the variables."""
+        point = np.array(point)
+        for i, a, slope in self._substitutions():
+            point[i] = np.maximum(a - slope * point[i], 0.0)
+        return point
+
+    def unsubstituted(self, point: Array) -> Array:
+        point = np.array(point)
+        for i, a, slope in self._substitutions():
+            point[i] = np.clip(
+                (a - point[i]) / slope, self.declared_lower[i], self.declared_upper[i]
+            )
+        return point
+
     def declared(self, point: Array) -> Array:
         """The values of the model's own variables at this point of the search."""
-        values = np.array(point)
+        values = self.unsubstituted(point)
         for i in np.flatnonzero(self.has_role("demand")):
             values[i] = price_at(self.demand_line(i), point[i])
         return values
 
     def coordinates(self, values: Array) -> Array:
         """The inverse of `declared`."""
-        point = np.array(values)
+        point = self.substituted(values)
         for i in np.flatnonzero(self.has_role("demand")):
             point[i] = demand_at(self.demand_line(i), values[i])
         return point
@@ -184,19 +241,25 @@ def instances(
     count: int = 1,
     parameters: Mapping[str, Any] | None = None,
     bounds: Mapping[str, tuple[Any, Any]] | None = None,
+    *,
+    as_printed: bool = False,
 ) -> Problems:
-    """`count` copies of a recorded model, with these Params and variable bounds changed."""
+    """`count` copies of a recorded model, with these Params and variable bounds changed. What
+    cancels in it is rewritten, unless it is wanted `as_printed`."""
     tape = recording.tape
     numbers = np.repeat(np.array(recording.numbers)[:, None], count, axis=1)
     for name, position in tape.parameters:
         numbers[position] = (parameters or {}).get(name, numbers[position])
+    if not as_printed:
+        tape, numbers = without_cancellation(tape, numbers)
+    judge = recording.judge and recording.judge.without_bounds(bounds or ())
     initial = np.repeat(np.array(recording.initial).reshape(-1, 1), count, axis=1)
     values = _with_numbers(tape, initial, numbers)
     lower = _stacked(values, [variable.lower for variable in tape.variables], count)
     upper = _stacked(values, [variable.upper for variable in tape.variables], count)
     for i, variable in enumerate(tape.variables):
         lower[i], upper[i] = (bounds or {}).get(variable.name, (lower[i], upper[i]))
-    return problems_on(tape, numbers, initial, (lower, upper))
+    return problems_on(tape, numbers, initial, (lower, upper), np.full((1, count), judge))
 
 
 def _with_numbers(tape: Tape, initial: Array, numbers: Array) -> list[Any]:
@@ -212,7 +275,7 @@ def _stacked(values: list[Any], steps: list[int], count: int) -> Array:
 
 @np.errstate(all="ignore")
 def problems_on(
-    tape: Tape, numbers: Array, initial: Array, bounds: tuple[Array, Array]
+    tape: Tape, numbers: Array, initial: Array, bounds: tuple[Array, Array], judges: Array
 ) -> Problems:
     """`initial` and `bounds` are for the variables as declared. All three arrays are taken over."""
     (lower, upper), count = bounds, numbers.shape[-1]
@@ -229,6 +292,7 @@ def problems_on(
         initial=initial,
         constraint_lower=_stacked(values, [each.lower for each in tape.constraints], count),
         constraint_upper=_stacked(values, [each.upper for each in tape.constraints], count),
+        judges=judges,
     )
     for i, variable in enumerate(tape.variables):
         if variable.is_positive:

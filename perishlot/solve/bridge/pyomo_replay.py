@@ -1,7 +1,7 @@
 """A recorded model as a new Pyomo model, scaled for an outside solver."""
 
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,11 @@ import pyomo.core as pyo
 
 from perishlot.models.values import Array
 from perishlot.solve.bridge.problems import Problems
+from perishlot.solve.bridge.remainders import REMAINDERS, Remainder
 from perishlot.solve.bridge.scaling import PENALTY, Scales
 from perishlot.solve.bridge.tape import ARITHMETIC, FUNCTIONS, Operations
+
+_AROUND = 10  # the factor by which an exponent may move in one solve
 
 
 def _as_number(compare: Callable[[Any, Any], Any]) -> Callable[[Any, Any], float]:
@@ -19,7 +22,22 @@ def _as_number(compare: Callable[[Any, Any], Any]) -> Callable[[Any, Any], float
     )
 
 
+def _remainder(remainder: Remainder, u: Any, *_: Any) -> Any:
+    """Pyomo has no such function, so it gets a formula that is exact well around the start."""
+    start = float(pyo.value(u))
+    if not pyo.is_potentially_variable(u):
+        return float(remainder.of_numbers(start))
+    around = sorted([start / _AROUND, start * _AROUND])
+    if remainder.of == "log":
+        around[0] = max(around[0], (start - 1) / 2)
+    for low, high in (around, (start, start)):
+        if (found := remainder.elementary(PYOMO, u, low, high)) is not None:
+            break
+    return found
+
+
 PYOMO: Operations = {
+    **{name: partial(_remainder, each) for name, each in REMAINDERS.items()},
     **ARITHMETIC,
     **{name: getattr(pyo, name) for name in FUNCTIONS},
     "abs": abs,

@@ -8,12 +8,16 @@ import numpy as np
 from perishlot.models.integrals import Quadrature, with_nodes
 from perishlot.models.scenario import Scenario
 from perishlot.models.values import Array
+from perishlot.solve.bridge.accuracy import tolerances
 from perishlot.solve.bridge.building import build
-from perishlot.solve.bridge.problems import instances
+from perishlot.solve.bridge.problems import Problems, instances
+from perishlot.solve.certify.arithmetic import Number
+from perishlot.solve.certify.formula import Formula, Node
 from perishlot.solve.core.options import Extension
-from perishlot.solve.core.tolerances import CANCELLED
+from perishlot.solve.core.tolerances import QUADRATURE, ROUNDING
 
 _CHECKING_NODES = 1536  # enough to meet one day in a year
+_HEADROOM = 100  # between rounding and the change that is looked for
 
 
 def finer(rule: Quadrature) -> int:
@@ -27,16 +31,35 @@ def quadrature_error(
 ) -> Array:
     """The largest relative change in the objective or a constraint. `values` holds the variables
     and the parameters, each a number or an array with an entry for each problem."""
-    count, q_bar, found = max(map(np.size, values.values())), values.get("q_bar", 1), []
+    count, q_bar, recordings = max(map(np.size, values.values())), values.get("q_bar", 1), []
     for nodes in (rule.nodes, finer(rule)):
         with with_nodes(nodes):
-            recording = build(scenario, extend, int(np.ravel(q_bar)[0]))[1].recording
-        problems = instances(recording, count, values)
-        declared = [np.broadcast_to(values[each.name], count) for each in problems.tape.variables]
-        point = problems.coordinates(np.array(declared, dtype=float))
-        found.append(problems.assess(point))
-    coarse, fine = found
-    unit = np.maximum(abs(fine.gain), CANCELLED * problems.term_sum(point))
-    changes = abs(coarse.bodies - fine.bodies) / fine.body_sizes
-    change = np.where(coarse.gain == fine.gain, 0.0, abs(coarse.gain - fine.gain) / unit)
-    return np.nan_to_num(np.maximum(change, changes.max(axis=0, initial=0.0)), nan=np.inf)
+            recordings.append(build(scenario, extend, int(np.ravel(q_bar)[0]))[1].recording)
+    solved = instances(recordings[0], count, values)
+    declared = np.array(
+        [np.broadcast_to(values[v.name], count) for v in solved.tape.variables], float
+    )
+    at = solved.assess(point := solved.coordinates(declared))
+    units = np.vstack([[each.unit for each in tolerances(solved, point, at.gain)], at.body_sizes])
+
+    # To rewrite so many nodes would take longer than the solve. Where they cancel, the judge helps.
+    printed = [instances(each, count, values, as_printed=True) for each in recordings]
+    coarse, fine = (each.assess(point) for each in printed)
+    changes = np.vstack([coarse.gain - fine.gain, coarse.bodies - fine.bodies])
+    rounding = ROUNDING * np.vstack([fine.size, fine.body_sizes])
+    is_rough = ~(_HEADROOM * rounding <= QUADRATURE * units).all(axis=0) & np.isfinite(at.gain)
+    for i in np.flatnonzero(is_rough):
+        first, second = (_exactly(each.take([i]), declared[:, i]) for each in printed)
+        changes[:, i] = [float(a - b) for a, b in zip(first, second, strict=True)]
+    return np.nan_to_num((abs(changes) / units).max(axis=0), nan=np.inf)
+
+
+def _exactly(problem: Problems, values: Array) -> list[Number]:
+    """The objective, and how far each constraint is from a bound."""
+    judge = problem.judges[0, 0]
+    point = judge.defaults | problem.by_name(values.tolist())
+    excesses = {each.name: each.excess for each in judge.requirements}
+    no_bounds = Formula([Node("constant", detail=0.0)])
+    formulas = (excesses.get(each.name, no_bounds) for each in problem.tape.constraints)
+    found = (formula.at(point) for formula in (judge.objective, *formulas))
+    return [np.nan if each is None else each.number for each in found]

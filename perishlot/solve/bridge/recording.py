@@ -8,19 +8,25 @@ import pyomo.core as pyo
 from pyomo.core import expr
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr.compare import compare_expressions
-from pyomo.core.expr.numvalue import NonNumericValue, native_types
+from pyomo.core.expr.numvalue import native_types
 
 from perishlot.errors import InputError
-from perishlot.models.pyomo_model import DECISION_NAMES, linear_demand
+from perishlot.models.pyomo_model import (
+    DECISION_NAMES,
+    constraint_name,
+    is_power_of_e,
+    linear_demand,
+)
 from perishlot.solve.bridge.tape import (
     FUNCTIONS,
     Constraint,
-    Opaque,
     PolicyVariables,
     Step,
     Tape,
     Variable,
 )
+from perishlot.solve.certify.exact_model import ExactModel
+from perishlot.solve.core.opaque import Opaque, is_label
 from perishlot.solve.core.tolerances import EXACTLY_FEASIBLE
 
 _NODES = (
@@ -45,6 +51,7 @@ class Recording(NamedTuple):
     numbers: list[float]
     variables: list[Any]
     initial: list[float]
+    judge: ExactModel | None = None  # a bundled model with nothing added needs none
 
 
 def record(model: pyo.Block) -> Recording:
@@ -160,6 +167,8 @@ class _Recorder(expr.StreamBasedExpressionVisitor):
         tape = Tape(
             tuple(self.steps), variables, constraints, policies, gain, sign, expressions, parameters
         )
+        added_up = {step for _, step in tape.gain_terms(whole={step for _, step in expressions})}
+        tape = tape._replace(terms=tuple(name for name, step in expressions if step in added_up))
         components = [variable for variable, _, _ in self.variables]
         initial = [np.nan if v.value is None else float(v.value) for v in components]
         return Recording(tape, self.numbers, components, initial)
@@ -197,12 +206,7 @@ class _Recorder(expr.StreamBasedExpressionVisitor):
         except ValueError:
             message = f"{constraint.name} has a variable in a bound. Write it as two constraints."
             raise InputError(message) from None
-        is_text = constraint.parent_component().local_name in (
-            "text_constraints",
-            "model_constraints",
-        )
-        at_top = constraint.parent_block() is constraint.model()
-        name = constraint.index() if is_text and at_top else constraint.name
+        name = constraint_name(constraint)
         step = self._walk(body, name)
         return Constraint(name, step, *self._bounds(lower, upper), self.varies[step])
 
@@ -230,7 +234,7 @@ class _Recorder(expr.StreamBasedExpressionVisitor):
         return descend, root if descend else step
 
     def beforeChild(self, parent: Any, node: Any, index: int) -> tuple[bool, Any]:
-        if isinstance(parent, expr.ExternalFunctionExpression) and _is_label(node):
+        if isinstance(parent, expr.ExternalFunctionExpression) and is_label(node):
             return False, None
         if type(node) in native_types or not hasattr(node, "is_expression_type"):
             # A literal exponent keeps x² defined for negative x.
@@ -252,6 +256,8 @@ class _Recorder(expr.StreamBasedExpressionVisitor):
         operands = tuple(child for child in children if child is not None)
         if node.is_named_expression_type():
             return self.step_of.setdefault(id(node), operands[0])
+        if is_power_of_e(node):
+            return self._add("exp", operands[1:])
         for kind, operation in _NODES:
             if isinstance(node, kind):
                 return self._add(operation, operands) if operands else self._number(0)
@@ -265,9 +271,7 @@ class _Recorder(expr.StreamBasedExpressionVisitor):
             return self._add("both", halves)
         if isinstance(node, expr.UnaryFunctionExpression) and node.getname() in FUNCTIONS:
             return self._add(node.getname(), operands)
-        return self._add(
-            "opaque", operands, Opaque(node, self.owner, [c is None for c in children])
-        )
+        return self._add("opaque", operands, Opaque(node, self.owner))
 
 
 def _can_cross(variable: Any) -> bool:
@@ -276,8 +280,3 @@ def _can_cross(variable: Any) -> bool:
     if low is None or high is None:
         return False
     return not (pyo.is_constant(low) and pyo.is_constant(high) and low <= high)
-
-
-def _is_label(argument: Any) -> bool:
-    """Beside quantities, an external function takes names and Pyomo's own handle on it."""
-    return isinstance(argument, str | NonNumericValue) or "FunctionID" in type(argument).__name__

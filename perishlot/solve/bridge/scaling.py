@@ -28,6 +28,7 @@ class Scales(NamedTuple):
         return np.abs(np.log(ratio)).max(axis=0) > np.log(factor)
 
 
+@np.errstate(all="ignore")
 def scales_at(problems: Problems, point: Array) -> Scales:
     """The size of each variable, of the objective's terms and of each constraint's."""
     high = problems.search_box()[1]

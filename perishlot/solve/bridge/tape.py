@@ -5,14 +5,15 @@ equal tapes, and share one solver.
 """
 
 import operator
-import pickle
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from functools import reduce
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from perishlot.errors import UnsupportedModelError
+from perishlot.solve.bridge.remainders import REMAINDERS
+from perishlot.solve.core.opaque import Opaque
 from perishlot.solve.core.tolerances import CLEAR_OF_ZERO
 
 Operations = Mapping[str, Callable[..., Any]]
@@ -24,6 +25,7 @@ FUNCTIONS = {  # Pyomo's name: NumPy's
 }
 POSITIVE_ROLES = ("demand", "price", "period")
 MANY_VARIABLES = 40
+_INPUTS = ("variable", "number", "price")
 KINKS = ("abs", "min", "max")
 SWITCHES = (*KINKS, "less", "at_most", "equal", "both", "if", "ceil", "floor")
 ARITHMETIC: Operations = {
@@ -35,6 +37,9 @@ ARITHMETIC: Operations = {
     "less": operator.lt,
     "at_most": operator.le,
     "equal": operator.eq,
+    "either": lambda first, *others: (
+        first
+    ),  # equal forms, from `cancelling`; the rest are for bounds
     "decided": lambda choice, truth: choice,  # this and the next come from `pieces`
     "choose": lambda choice, first, second: choice * first + (1 - choice) * second,
 }
@@ -47,6 +52,7 @@ NUMPY: Operations = {
     "if": np.where,
     "choose": np.where,
     "both": np.logical_and,
+    **{name: each.of_numbers for name, each in REMAINDERS.items()},
 }
 
 
@@ -56,6 +62,10 @@ class Step(NamedTuple):
     operation: str
     operands: tuple[int, ...] = ()
     detail: Any = None
+
+    def on(self, moved: Mapping[int, int] | Sequence[int]) -> "Step":
+        """The same step, once its operands have moved to these positions."""
+        return self._replace(operands=tuple(moved[i] for i in self.operands))
 
 
 class Variable(NamedTuple):
@@ -70,7 +80,9 @@ class Variable(NamedTuple):
     integer: bool
     lower: int
     upper: int
-    demand_line: tuple[int, int] | None  # where a and B are among the numbers
+    line: (
+        tuple[int, int] | None
+    )  # if the coordinate is a − B·x: where a and B are among the numbers
 
     @property
     def is_positive(self) -> bool:
@@ -106,6 +118,7 @@ class Tape(NamedTuple):
     sign: int
     expressions: tuple[tuple[str, int], ...]
     parameters: tuple[tuple[str, int], ...]  # each mutable Param's position among the numbers
+    terms: tuple[str, ...] = ()  # the named expressions that the objective adds up
 
     def position(self, name: str) -> int:
         """Of a variable, among the coordinates of a point."""
@@ -142,45 +155,80 @@ class Tape(NamedTuple):
     def number_count(self) -> int:
         return sum(step.operation == "number" for step in self.steps)
 
-    def _varying(self) -> list[bool]:
+    def varying(self) -> list[bool]:
+        """For each step, whether it depends on a variable."""
         varies: list[bool] = []
         for operation, operands, _ in self.steps:
             varies.append(operation == "variable" or any(varies[i] for i in operands))
         return varies
 
-    def _steps_behind(self, *, with_branches: bool) -> list[int]:
-        """Those that the objective and the constraints are computed from, in order."""
-        needed = {self.objective, *(constraint.body for constraint in self.constraints)}
-        for index in range(len(self.steps) - 1, -1, -1):
+    @property
+    def outputs(self) -> list[int]:
+        """The steps that anything outside the list of steps refers to."""
+        bounded: list[Variable | Constraint] = [*self.variables, *self.constraints]
+        bounds = (end for each in bounded for end in (each.lower, each.upper))
+        named = (step for _, step in self.expressions)
+        return [self.objective, *(each.body for each in self.constraints), *named, *bounds]
+
+    def with_steps(self, steps: Sequence[Step], moved: Callable[[int], int]) -> "Tape":
+        """`moved` gives the new position of each output."""
+
+        def bounded(item: Any) -> Any:
+            return item._replace(lower=moved(item.lower), upper=moved(item.upper))
+
+        return self._replace(
+            steps=tuple(steps),
+            variables=tuple(map(bounded, self.variables)),
+            constraints=tuple(bounded(c)._replace(body=moved(c.body)) for c in self.constraints),
+            objective=moved(self.objective),
+            expressions=tuple((name, moved(step)) for name, step in self.expressions),
+        )
+
+    def pruned(self) -> "Tape":
+        """Without the steps that no output needs. Its inputs all stay."""
+        inputs = (i for i, step in enumerate(self.steps) if step.operation in _INPUTS)
+        kept = sorted(self.steps_behind([*self.outputs, *inputs]))
+        new = {old: position for position, old in enumerate(kept)}
+        steps = [self.steps[old].on(new) for old in kept]
+        return self.with_steps(steps, new.__getitem__)
+
+    def steps_behind(self, ends: Iterable[int], *, first_only: Sequence[str] = ()) -> set[int]:
+        """Those that `ends` are computed from. Of some operations only the first operand counts."""
+        needed = set(ends)
+        for index in range(max(needed, default=-1), -1, -1):
             operation, operands, _ = self.steps[index]
-            is_cut = operation == "decided" or (operation in ("if", "choose") and not with_branches)
             if index in needed:
-                needed.update(operands[:1] if is_cut else operands)
-        return sorted(needed)
+                needed.update(operands[:1] if operation in first_only else operands)
+        return needed
+
+    def _solved_steps(self, *first_only: str) -> list[int]:
+        ends = [self.objective, *(constraint.body for constraint in self.constraints)]
+        return sorted(self.steps_behind(ends, first_only=("decided", "either", *first_only)))
 
     @property
     def needed_steps(self) -> list[int]:
-        return self._steps_behind(with_branches=True)
+        """Those that the objective and the constraints are computed from, in order."""
+        return self._solved_steps()
 
     @property
     def unconditional_steps(self) -> list[int]:
-        return self._steps_behind(with_branches=False)
+        return self._solved_steps("if", "choose")
+
+    @property
+    def has_remainders(self) -> bool:
+        return any(step.operation in REMAINDERS for step in self.steps)
 
     @property
     def switches(self) -> list[int]:
         """The steps at which a variable can make a kink or a jump."""
         found = [i for i, step in enumerate(self.steps) if step.operation in SWITCHES]
-        varies, needed = (self._varying(), set(self.needed_steps)) if found else ([], set())
+        varies, needed = (self.varying(), set(self.needed_steps)) if found else ([], set())
         # A condition on numbers alone is none, whatever its branches hold.
         return [
             i
             for i in found
             if i in needed and varies[self.steps[i].operands[0] if self.steps[i][0] == "if" else i]
         ]
-
-    @property
-    def has_jumps(self) -> bool:
-        return any(self.steps[i].operation not in KINKS for i in self.switches)
 
     @property
     def has_choices(self) -> bool:
@@ -190,15 +238,25 @@ class Tape(NamedTuple):
     def domain_steps(self) -> list[int]:
         """The varying steps that may not be negative, whichever way each condition goes."""
         found = []
-        for operation, operands, _ in (
-            self.steps[i] for i in self._steps_behind(with_branches=False)
-        ):
+        for operation, operands, _ in (self.steps[i] for i in self.unconditional_steps):
             exponent = self.steps[operands[1]] if operation == "power" else None
             is_root = exponent and exponent.operation == "literal" and exponent.detail % 1 != 0
             if is_root or operation in ("log", "log10", "sqrt"):
                 found.append(operands[0])
-        varies = self._varying() if found else []
+            elif operation in REMAINDERS:
+                found += operands[1:]
+        varies = self.varying() if found else []
         return [step for step in found if varies[step]]
+
+    def operands_singular_at_zero(self, step: Step) -> tuple[int, ...]:
+        """A divisor, and the argument of a logarithm, a root or a negative power."""
+        if step.operation == "power":
+            exponent = self.steps[step.operands[1]]
+            is_plain = exponent.operation == "literal" and exponent.detail % 1 == 0
+            return () if is_plain and exponent.detail >= 0 else step.operands[:1]
+        if step.operation == "divide":
+            return step.operands[1:]
+        return step.operands if step.operation in ("log", "log10", "sqrt") else ()
 
     def step_of(self, variable: int) -> int:
         """The step that holds a variable as the model declares it: the price, not the demand."""
@@ -252,6 +310,8 @@ class Tape(NamedTuple):
                 size = sum(sizes[i] for i in operands)
             elif operation in ("if", "choose"):
                 size = np.where(values[operands[0]], sizes[operands[1]], sizes[operands[2]])
+            elif operation == "either":
+                size = sizes[operands[0]]
             elif operation in ("min", "max"):
                 size = reduce(np.maximum, (sizes[i] for i in operands))
             elif operation == "multiply":
@@ -274,15 +334,16 @@ class Tape(NamedTuple):
             is_exact.append(variable.integer if variable else all(is_exact[i] for i in operands))
         return sizes
 
-    def gain_terms(self, *, through_names: bool = True) -> list[tuple[int, int]]:
-        """The signed steps that add up to the gain; named ones stay whole, if so asked."""
-        whole = set() if through_names else {step for _, step in self.expressions}
+    def gain_terms(self, *, whole: Container[int] = ()) -> list[tuple[int, int]]:
+        """The signed steps that add up to the gain. Those in `whole` are not taken apart."""
         terms, pending = [], [(self.sign, self.objective)]
         while pending:
             sign, index = pending.pop()
             operation, operands, _ = self.steps[index]
             if operation in ("sum", "negate") and index not in whole:
                 pending += [(sign if operation == "sum" else -sign, i) for i in operands]
+            elif operation == "either":
+                pending.append((sign, operands[0]))
             else:
                 terms.append((sign, index))
         return terms
@@ -294,27 +355,6 @@ class Tape(NamedTuple):
                 f"{', '.join(integers[:5])}: {solver} cannot keep an integer variable whole. Use "
                 "the default solver, or scip_direct."
             )
-
-
-class Opaque:
-    """A Pyomo node that only Pyomo can compute, such as an external function."""
-
-    def __init__(self, node: Any, owner: str, is_label: Sequence[bool]) -> None:
-        self.node, self.owner, self.is_label = node, owner, is_label
-
-    def __getstate__(self) -> bytes:
-        import cloudpickle  # an external function is often a lambda
-
-        return cloudpickle.dumps(vars(self))
-
-    def __setstate__(self, state: bytes) -> None:
-        vars(self).update(pickle.loads(state))
-
-    def rebuilt(self, operands: Sequence[Any]) -> Any:
-        """The node with these operands in place of its arguments, labels apart."""
-        fresh, pairs = iter(operands), zip(self.node.args, self.is_label, strict=True)
-        arguments = tuple(old if is_label else next(fresh) for old, is_label in pairs)
-        return self.node.create_node_with_local_data(arguments)
 
 
 def _untranslatable(opaque: Opaque, *_: Any) -> Any:

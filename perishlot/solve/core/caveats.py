@@ -1,7 +1,7 @@
 """Sentences that qualify an answer, for one scenario or for a whole batch."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -9,7 +9,10 @@ from perishlot.models.base import AnalyticModel, Flagged, Model, Sentence
 from perishlot.models.values import Values
 from perishlot.notices import Notice
 from perishlot.solve.core.result import Result
+from perishlot.solve.core.status import STATUS_NAMES, Status
 from perishlot.solve.core.tolerances import PROVED, QUADRATURE, RAN_TO_INFINITY, RAN_TO_ZERO
+
+Reported = TypeVar("Reported", bound=Any)  # a result, or a plan
 
 DISAGREEMENT = "THE METHODS DISAGREE"
 AT_MAX_Q_BAR = Notice(
@@ -36,6 +39,10 @@ SET_ASIDE = Notice(
 ENDLESS_Q_BAR = (
     "No optimum: with no cost of holding stock, a larger lot is always better. Set max_q_bar."
 )
+
+
+class Claim(str):
+    """A line of `checks` that holds only as long as the bound does."""
 
 
 def answer_caveats(
@@ -116,8 +123,38 @@ def with_quadrature(result: Result, nodes: int, error: float) -> Result:
         f"An integral is off by {error:.1e} of the objective or a constraint, even with {nodes} "
         "nodes. Split it where its integrand has a kink, a step or a peak.",
     )
-    result = replace(result, warnings=[warning, *result.warnings])
-    return result if error <= PROVED else replace(result, status="locally_optimal", bound_gap=None)
+    if error > PROVED:
+        return without_proof(result, warning)
+    return replace(result, warnings=[warning, *result.warnings])
+
+
+def without_proof(result: Reported, *warnings: Notice) -> Reported:
+    """The same answer, with no bound and no sentence that rests on one."""
+    return replace(
+        result,
+        status=STATUS_NAMES[Status.LOCALLY_OPTIMAL],
+        bound_gap=None,
+        checks=[line for line in result.checks if not isinstance(line, Claim)],
+        warnings=[*warnings, *result.warnings],
+    )
+
+
+def rounding_in_solvers(part: str, error: float) -> Notice:
+    return Notice(
+        "rounding",
+        f"Rounding leaves the optimum open: {part} cancels, which can put the solvers' objective "
+        f"off by {error:.2g}. The reported objective is exact, but a better point may exist. "
+        "Write that part in a form that does not cancel.",
+    )
+
+
+def rounded_constants(part: str, error: float) -> Notice:
+    return Notice(
+        "rounding",
+        f"Rounding leaves the optimum open: {part} cancels, and holds numbers that Python had "
+        f"rounded already. Their last digits move the objective by {error:.2g}. Declare them as "
+        "parameters, so that the formula reaches perishlot as it is printed.",
+    )
 
 
 def cannot_tell(where: str = "") -> Notice:

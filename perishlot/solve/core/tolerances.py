@@ -22,8 +22,14 @@ NEVER_AGREES = 1e-5
 PROVED = 1e-6
 """Of the objective itself: what `optimal` allows another point to be better by."""
 
-CANCELLED = 1e-3
-"""Of its outermost terms: a smaller objective counts as this large in a proof."""
+NEAR_ZERO = 1e-6
+"""Of its terms: a smaller objective is near 0, where no share of it can be proved."""
+
+AT_ZERO = 1e-9
+"""Of its terms: what `optimal` allows near 0, in place of `PROVED`."""
+
+CANCELLED = AT_ZERO / PROVED
+"""Of its terms: the size of objective for which those two allow the same."""
 
 MEETS_BOUND = 1e-9
 """Of the size: an answer reaches the closed form's bound. That is IPOPT's own accuracy."""
@@ -58,7 +64,7 @@ FEASIBLE_ELSEWHERE = 1e-7
 """Another solver's point is feasible. They work on a model that is scaled less finely."""
 
 AUDIT = 1e-6
-"""Pyomo confirms a constraint: ten times what the loosest solver may leave."""
+"""A constraint that the recording calls met is not: ten times what the loosest solver leaves."""
 
 ACTIVE = 1e-6
 """A constraint holds the answer in place."""
@@ -102,6 +108,11 @@ WASTE_SHARE = 1e-9
 SIMULATED_ERRORS, SIMULATED_SHARE = 6, 1e-3
 """A simulation confirms a profit within so many standard errors, plus this share of its terms: a
 short run can miss rare events, and then understates its own error."""
+
+
+def allowed_gap(objective: Any, terms: Any) -> Any:
+    """By how much a bound may exceed an answer that is `optimal`."""
+    return np.where(abs(objective) <= NEAR_ZERO * terms, AT_ZERO * terms, PROVED * abs(objective))
 
 
 def on_objective(share: float, objective: Any, size: Any) -> Any:

@@ -9,6 +9,7 @@ from perishlot.models.values import Array, Values
 from perishlot.notices import Notice
 from perishlot.solve.closed_form import per_lot
 from perishlot.solve.core import caveats
+from perishlot.solve.core.policies import Policies
 from perishlot.solve.core.result import Best, ObjectiveMap
 from perishlot.solve.core.tolerances import NO_TERM
 from perishlot.solve.lots import frames
@@ -29,7 +30,6 @@ class BestPolicy(NamedTuple):
     """All that a result says about its answer."""
 
     best: Best
-    size: float  # of the objective's terms
     breakdown: dict[str, float]
     objective_map: ObjectiveMap
     warnings: list[Notice]
@@ -37,14 +37,14 @@ class BestPolicy(NamedTuple):
     variables: dict[str, float]
 
 
-def described(problem: LotProblem, search: Search, conclusion: Conclusion) -> BestPolicy:
+def described(
+    problem: LotProblem, search: Search, conclusion: Conclusion, audit: "Audit | None"
+) -> BestPolicy:
     table, row = search.table, conclusion.answers.take(conclusion.best)
     q_bar, objective = int(table.q_bar[conclusion.best]), float(problem.sign * row.gain) + 0.0
     best = Best(q_bar, q_bar - 1, float(row.price), float(row.period), objective)
     values = problem.values.at(q_bar=float(q_bar), objective=objective)
-    policy = BestPolicy(
-        best, float(row.size), {}, FormulaMap(values, problem.model.name), [], [], {}
-    )
+    policy = BestPolicy(best, {}, FormulaMap(values, problem.model.name), [], [], {})
     if problem.analytic:
         at = per_lot.evaluate(problem.analytic, values, row.price, row.period, row.demand)
         policy = policy._replace(breakdown=_terms({n: getattr(at, n) for n in problem.model.terms}))
@@ -52,35 +52,51 @@ def described(problem: LotProblem, search: Search, conclusion: Conclusion) -> Be
             at = at.at(max_q_bar=search.last)
         if not table.is_changed.any():
             policy = policy._replace(warnings=caveats.sentences(problem.analytic.caveats(at)))
-    if not problem.is_plain:
-        policy = _with_additions(policy, problem, search, conclusion.best, values)
+    if audit:
+        added = {name: x for name, x in audit.values.items() if name not in ("price", "period")}
+        policy = _with_additions(
+            policy._replace(variables=added), problem, search, conclusion.best, values
+        )
     ends = search.first, max(search.last, search.proved_last)
     flagged = caveats.answer_caveats(problem.model, values, *ends, sign=problem.sign)
     return policy._replace(warnings=policy.warnings + caveats.sentences(flagged))
 
 
-def audited(problem: LotProblem, policy: BestPolicy) -> "Audit":
-    best = policy.best
-    variables = {"price": best.price, "period": best.period} | policy.variables
-    return problem.models.audit(best.q_bar, variables, best.objective, policy.size)
+def audited(
+    problem: LotProblem, search: Search, conclusion: Conclusion
+) -> "tuple[Conclusion, Audit]":
+    """With the best row made feasible, and at its true value."""
+    from perishlot.solve.audit import audits
+
+    row = conclusion.best
+    [audit] = audits(*_recorded(problem, search, row))
+    problem.models.refuse_if_changed_at(int(search.table.q_bar[row]), audit.values)
+    answers = Policies(*(column.copy() for column in conclusion.answers))
+    answers.price[row], answers.period[row] = audit.values["price"], audit.values["period"]
+    answers.gain[row] = problem.sign * audit.objective
+    return conclusion._replace(answers=answers), audit
+
+
+def _recorded(problem: LotProblem, search: Search, row: int) -> "tuple[Problems, Array]":
+    """One row's problem, and its answer as a point of that."""
+    from perishlot.solve.lots.points import points_of
+
+    one = search.table.take([row])
+    [(_, problems, _)] = problem.models.groups(one.q_bar)
+    is_closed_forms = one.settled[0] and not one.refuted()[0]
+    return problems, points_of(one.closed, problems) if is_closed_forms else one.runs[0].point
 
 
 def _with_additions(
     policy: BestPolicy, problem: LotProblem, search: Search, row: int, values: Values
 ) -> BestPolicy:
     """What only the recorded model knows."""
-    from perishlot.solve.lots.points import points_of
-
-    one = search.table.take([row])
-    [(_, problems, _)] = problem.models.groups(one.q_bar)
-    is_closed_forms = one.settled[0] and not one.refuted()[0]
-    point = points_of(one.closed, problems) if is_closed_forms else one.runs[0].point
-    tape, steps, declared = problems.tape, problems.replay(point), problems.declared(point)
-    in_objective = {step for _, step in tape.gain_terms(through_names=False)}
+    one, (problems, point) = search.table.take([row]), _recorded(problem, search, row)
+    tape, steps = problems.tape, problems.replay(point)
     terms = {
         name: steps[step]
         for name, step in tape.expressions
-        if name in problem.model.terms or (step in in_objective and name != "demand")
+        if name in problem.model.terms or (name in tape.terms and name != "demand")
     }
     has_own_objective = not problem.analytic or search.table.is_changed.any()
     capped = [caveats.AT_PRICE_CAP] if has_own_objective and _stops_at_cap(problems, point) else []
@@ -89,7 +105,6 @@ def _with_additions(
         objective_map=RecordedMap(values, problems, point),
         warnings=policy.warnings + capped,
         constraints=frames.examinations(problem, one)[0].constraints,
-        variables={tape.variables[i].name: float(declared[i, 0]) for i in tape.added_variables},
     )
 
 

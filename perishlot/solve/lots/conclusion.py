@@ -14,7 +14,7 @@ from perishlot.solve.lots.lot_table import LotTable, best_row
 from perishlot.solve.lots.search import Search, bound_beyond
 
 if TYPE_CHECKING:
-    from perishlot.solve.proof.prove import Proof
+    from perishlot.solve.proof.outcome import Proof
 
 
 class Conclusion(NamedTuple):
@@ -50,6 +50,7 @@ def concluded(problem: LotProblem, search: Search) -> Conclusion:
     table, answers = search.table, search.table.answers()
     row = best_row(answers)
     unproved = ~is_proved(answers.status) & ~(table.settled & (answers.status == Status.UNBOUNDED))
+    unproved |= table.tried & ~table.settled & (not search.trusts_solver)
     ceiling = max(search.hidden_bound, table.bound[unproved].max(initial=-np.inf))
     ceiling = max(ceiling, bound_beyond(problem, search))
     if table.refuted().any() or table.has_conflict():

@@ -5,11 +5,9 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from pyomo.core import ConcreteModel
 
 from perishlot.models.scenario import Scenario, model_of, values_of
 from perishlot.models.values import Array, Values
-from perishlot.solve.audit import Audit, audit
 from perishlot.solve.bridge.building import Built, build
 from perishlot.solve.bridge.freeing import freed
 from perishlot.solve.bridge.intervals import narrowed
@@ -34,7 +32,7 @@ class LotModels:
         self._scenario, self._extend, self._values = scenario, extend, values_of(scenario)
         first = max(int(self._values.min_q_bar), model_of(scenario).q_bar_range[0])
         first = int(min(first, self._values.max_q_bar))
-        self._model, self._first = self._build(first)
+        self._first_q_bar, self._first = first, self._build(first)
         self._built: dict[int, Built] = {first: self._first}
         self._singles: dict[int, Problems] = {}
         self.tape = self._first.recording.tape
@@ -43,12 +41,15 @@ class LotModels:
         self.reads_q_bar = "q_bar" in self._first.parameters_read
         self.possible = self._possible_q_bars()
 
-    def _build(self, q_bar: int) -> tuple[ConcreteModel, Built]:
-        model, built = build(self._scenario, self._extend, q_bar)
+    def _build(self, q_bar: int) -> Built:
+        built = build(self._scenario, self._extend, q_bar)[1]
         if self._is_relaxed:
-            tape = built.recording.tape._replace(constraints=())
-            built = built._replace(recording=built.recording._replace(tape=tape))
-        return model, built
+            tape, judge = built.recording.tape._replace(constraints=()), built.recording.judge
+            relaxed = built.recording._replace(
+                tape=tape, judge=judge and judge.without_constraints()
+            )
+            built = built._replace(recording=relaxed)
+        return built
 
     def _possible_q_bars(self) -> tuple[float, float]:
         """A first and last Q̄ outside which nothing is feasible."""
@@ -60,7 +61,7 @@ class LotModels:
 
     def built_for(self, q_bar: int) -> Built:
         if q_bar not in self._built:
-            self._built[q_bar] = self._build(q_bar)[1]
+            self._built[q_bar] = self._build(q_bar)
         return self._built[q_bar]
 
     def groups(self, q_bars: Array) -> Iterator[Group]:
@@ -74,20 +75,16 @@ class LotModels:
             built = self.built_for(q_bar)
             if q_bar not in self._singles:
                 self._singles[q_bar] = instances(built.recording)
-            rows_by_shape[built.recording.tape, built.keeps_objective].append(row)
+            rows_by_shape[self._singles[q_bar].tape, built.keeps_objective].append(row)
         for (_, keeps_objective), rows in rows_by_shape.items():
             problems = Problems.joined([self._singles[int(q_bars[row])] for row in rows])
             applies = keeps_objective & within_bounds(problems, self._values)
             yield Group(np.array(rows), problems, applies)
 
-    def audit(
-        self, q_bar: int, variables: Mapping[str, float], objective: float, size: float
-    ) -> Audit:
-        model = self._model
-        if self.reads_q_bar or self._first.reads_variables:
-            model = build(self._scenario, self._extend, q_bar, also_at=variables)[0]
-        model.q_bar.set_value(q_bar)
-        return audit(model, variables, objective, size)
+    def refuse_if_changed_at(self, q_bar: int, variables: Mapping[str, float]) -> None:
+        """Code that reads a variable's value must build the same model at the answer too."""
+        if self.built_for(q_bar if self.reads_q_bar else self._first_q_bar).reads_variables:
+            build(self._scenario, self._extend, q_bar, also_at=variables)
 
 
 def within_bounds(problems: Problems, values: Values) -> Array:

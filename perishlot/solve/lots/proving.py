@@ -45,7 +45,7 @@ def proved(problem: LotProblem, search: Search) -> Search:
     table = with_lots(problem, search.table, q_bars)
     # Started at the closed form's own point, the NLP would be no check of it.
     is_beaten = (table.q_bar == q_bar) & (
-        proof.best.gain[0] > table.closed.gain + proof.tolerance / 2
+        proof.best.gain[0] > table.closed.gain + proof.tolerance.gap / 2
     )
     rows = np.flatnonzero(np.isin(table.q_bar, q_bars) & (table.is_open | is_beaten))
     table = with_nlp(problem, table, rows, start=point)

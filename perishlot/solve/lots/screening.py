@@ -13,7 +13,7 @@ from perishlot.models.values import Array, Values
 from perishlot.solve.closed_form import per_lot
 from perishlot.solve.core.policies import Policies
 from perishlot.solve.core.status import Status, is_among
-from perishlot.solve.core.tolerances import EXACTLY_FEASIBLE
+from perishlot.solve.core.tolerances import ROUNDING
 from perishlot.solve.lots.lot_problem import LotProblem
 from perishlot.solve.lots.lot_table import LotTable
 
@@ -62,7 +62,7 @@ def stands(closed: Policies, problems: "Problems", values: Values) -> Array:
     if tape.added_variables:
         return np.zeros(len(problems), dtype=bool)  # only a solver can place those
     feasible = closed.answered & (not tape.integers)
-    feasible &= problems.assess(points_of(closed, problems)).violation <= EXACTLY_FEASIBLE
+    feasible &= problems.assess(points_of(closed, problems)).violation <= ROUNDING
     is_free = np.full(len(problems), not any(each.has_variables for each in tape.constraints))
     for name in ("price", "period"):
         (low, high), value = problems.bounds_of(name), getattr(closed, name)

@@ -24,7 +24,7 @@ from perishlot.solve.lots.nlp_rows import with_nlp
 from perishlot.solve.lots.screening import screened
 
 if TYPE_CHECKING:
-    from perishlot.solve.proof.prove import Proof
+    from perishlot.solve.proof.outcome import Proof
 
 NLP_ROWS = 200
 FIRST_LOOK = 32  # rows of a longer range, where a proof or a widening follows
@@ -53,6 +53,7 @@ class Search:
     proof: "Proof | None" = None
     proved_last: float = 0  # the end of the range that the proof covers
     why_no_proof: str = ""
+    trusts_solver: bool = True  # a global solver's claims count only where our prover cannot run
 
     @property
     def count(self) -> int:

@@ -42,14 +42,15 @@ def checks(problem: LotProblem, search: Search, conclusion: Conclusion) -> Itera
         yield "No row was answered by both methods, so none was cross-checked."
     if (proof := conclusion.proof) and conclusion.status != Status.UNBOUNDED:
         end = "up" if search.proved_last == np.inf else f"to {search.proved_last:,.0f}"
-        if proof.holds or conclusion.needs_proof:
+        is_claimed = conclusion.status in (Status.OPTIMAL, Status.INFEASIBLE)
+        if is_claimed if proof.holds else conclusion.needs_proof:
             yield proof.sentence(f"for q_bar from {search.first:,.0f} {end}, ")
     elif conclusion.needs_proof and search.why_no_proof:
         yield f"No proof: {search.why_no_proof}."
     if conclusion.status == Status.LOCALLY_OPTIMAL:
         gap = conclusion.bound_gap
         room = "" if gap is None else f" No policy can be better by more than {gap:.6g}."
-        yield f"A local search found this answer; it is not proved best.{room}"
+        yield caveats.Claim(f"A local search found this answer; it is not proved best.{room}")
 
 
 def warnings(problem: LotProblem, search: Search, conclusion: Conclusion) -> Iterator[Notice]:

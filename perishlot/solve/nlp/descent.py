@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from perishlot.models.values import PRACTICALLY_INFINITE, Array
+from perishlot.models.values import Array
 from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.bridge.scaling import scales_at
 from perishlot.solve.core.status import Status, Stop, has_answer
@@ -55,15 +55,17 @@ def checked(copies: Problems, descent: Descent, solver: Solver) -> Solutions:
     # A global solver's point that fails our own test refutes the solver, not the problem.
     is_spurious = (status == Status.OPTIMAL) & (at.violation > solver.tolerance)
     status[is_spurious] = Status.FAILED
-    feasible = (at.violation <= solver.tolerance) & (at.gain > -PRACTICALLY_INFINITE)
+    feasible = (at.violation <= solver.tolerance) & (at.gain > -copies.largest_gain)
     status[has_answer(status) & ~feasible] = Status.LOCALLY_INFEASIBLE
     diverged = (status == Status.UNBOUNDED) & (feasible | solver.is_global)
-    diverged |= feasible & (at.gain > PRACTICALLY_INFINITE)
+    diverged |= feasible & (at.gain > copies.largest_gain)
     status[(status == Status.UNBOUNDED) & ~diverged] = Status.FAILED
     points, runs_away = edges.followed_outwards(copies, points, solver.tolerance)
     status[diverged | (runs_away & feasible)] = Status.UNBOUNDED
 
     found = Solutions.at(copies, points, status)
+    if copies.tape.has_remainders:  # an outside solver has those only around its start
+        found = found.without_claims()
     reasons = np.where(is_spurious, "its point breaks a constraint", descent.reasons)
     return found._replace(
         gain=np.where(diverged, np.inf, found.gain),

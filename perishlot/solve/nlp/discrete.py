@@ -17,6 +17,7 @@ from perishlot.solve.core.tolerances import ACTIVE, MEETS_BOUND, WHOLE
 from perishlot.solve.nlp import edges
 from perishlot.solve.nlp.descent import checked, descended
 from perishlot.solve.nlp.interface import Solver
+from perishlot.solve.nlp.judging import best_of_each
 from perishlot.solve.nlp.solutions import Solutions, as_they_are
 
 _MOVES = 30
@@ -79,7 +80,7 @@ def _on_pieces(
         for known in (points, starts[:own]):
             kept = as_they_are(copies, known, solver.tolerance)
             found = found.or_better(kept, copies).where(has_answer(kept.status), found)
-    return found.best_of_each(owner, copies)
+    return best_of_each(found, owner, copies)
 
 
 def _distinct(owner: Array, starts: Array) -> tuple[Array, Array]:

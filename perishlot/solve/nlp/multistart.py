@@ -10,12 +10,14 @@ import numpy as np
 from perishlot.models.values import Array
 from perishlot.solve.bridge.domains import within_domain, without_outer_logs
 from perishlot.solve.bridge.problems import Problems
+from perishlot.solve.bridge.substitution import with_linear_forms_as_variables
 from perishlot.solve.core.options import SolverSettings
 from perishlot.solve.core.status import Status, has_answer, is_proved
 from perishlot.solve.core.tolerances import BEATEN, EXACTLY_FEASIBLE, ROUNDING, on_objective
 from perishlot.solve.nlp import discrete, starts
 from perishlot.solve.nlp.descent import checked, descended
 from perishlot.solve.nlp.interface import Solver
+from perishlot.solve.nlp.judging import best_of_each, judged
 from perishlot.solve.nlp.solutions import Solutions, as_they_are
 from perishlot.solve.nlp.solvers import solver_named
 
@@ -27,10 +29,13 @@ def solve(problems: Problems, solver: Solver) -> Solutions:
     possible = np.flatnonzero(~plainly_infeasible(problems))
     if not len(possible):
         return solutions
-    found = _from_many_starts(_prepared(problems.take(possible)), solver)
+    prepared = _prepared(with_linear_forms_as_variables(problems.take(possible)))
+    found = _from_many_starts(prepared, solver)
     if solver.is_global:
-        found = _challenged(problems.take(possible), found, solver)
-    return solutions.with_rows(possible, found)
+        found = _challenged(prepared, found, solver)
+    return solutions.with_rows(
+        possible, found._replace(points=prepared.unsubstituted(found.points))
+    )
 
 
 def polish(problems: Problems, points: Array, solver: Solver) -> Solutions:
@@ -68,7 +73,7 @@ def _challenged(problems: Problems, claimed: Solutions, solver: Solver) -> Solut
     """Look for a point that refutes a global solver's claim."""
     if problems.tape.is_opaque:
         return claimed
-    found = _from_many_starts(_prepared(problems), _local(solver))
+    found = _from_many_starts(problems, _local(solver))
     margin = on_objective(BEATEN, found.gain, found.size)
     is_better = has_answer(found.status) & (found.gain > claimed.gain + margin)
     is_conflict = claimed.is_conflict | (is_better & is_proved(claimed.status))
@@ -94,7 +99,7 @@ def _from_starts(problems: Problems, owner: Array, points: Array, solver: Solver
         return discrete.search(problems, owner, points, solver)
     copies = problems.take(owner)
     found = checked(copies, descended(copies, points, solver), solver)
-    best = found.best_of_each(owner, copies)
+    best = best_of_each(found, owner, copies)
 
     # A feasible point better than the solver's answer shows that the solver broke down.
     known = as_they_are(copies, points).or_better(as_they_are(copies, found.points), copies)
@@ -102,6 +107,8 @@ def _from_starts(problems: Problems, owner: Array, points: Array, solver: Solver
     margin = np.where(has_answer(best.status), on_objective(BEATEN, best.gain, best.size), 0.0)
     beaten = known.gain - ROUNDING * known.size > best.gain + margin
     beaten &= best.status != Status.UNBOUNDED
+    known = judged(problems, known, np.flatnonzero(beaten))
+    beaten &= known.gain > best.gain + margin
     # That point is all there is, if the solver was stopped by the clock.
     fallen = known if solver.settings.deadline.has_passed else known.failed_where(beaten)
     fallen = fallen._replace(iterations=best.iterations, reasons=best.reasons)

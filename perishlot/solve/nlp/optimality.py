@@ -48,6 +48,7 @@ def examine(problems: Problems, points: Array) -> list[Examination]:
     return [each._replace(constraints=each.constraints[:own]) for each in examinations]
 
 
+@np.errstate(all="ignore")
 def saddles(problems: Problems, points: Array) -> Array:
     """Without constraints, a concave gain rules one out for all the problems at once."""
     tape, is_suspect = problems.tape, np.ones(len(problems), dtype=bool)
@@ -76,7 +77,7 @@ def _examined(problems: Problems, points: Array) -> list[Examination]:
     slack[slack < NO_SLACK * at.body_sizes] = 0.0
     nearest_bound = np.minimum(points - problems.lower, problems.upper - points)
     free = nearest_bound > NO_SLACK * scales.variables
-    free &= ~np.array([variable.integer for variable in tape.variables], dtype=bool)[:, None]
+    free &= ~problems.is_integer
     varies = np.array([constraint.has_variables for constraint in tape.constraints], dtype=bool)
     values = problems.declared(points)
     examinations = []
@@ -162,7 +163,7 @@ class _Local:
             return None
         [policy] = map(list, tape.policies)
         price, period = values[policy] / self.scale[policy]
-        if line := tape.variables[tape.policies[0].price].demand_line:
+        if line := tape.variables[tape.policies[0].price].line:
             price *= -self.numbers[line[1]]  # B
         return bool(
             hessian.paper_test(self.plain[np.ix_(policy, policy)][None], price, period, 1)[0]

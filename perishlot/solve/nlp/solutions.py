@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from perishlot.models.values import PRACTICALLY_INFINITE, PRACTICALLY_ZERO, Array
+from perishlot.models.values import PRACTICALLY_ZERO, Array
 from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.core.status import Status, has_answer
 from perishlot.solve.core.tolerances import EXACTLY_FEASIBLE, ROUNDING
@@ -63,6 +63,12 @@ class Solutions(NamedTuple):
             gain=np.where(rows, -np.inf, self.gain),
         )
 
+    def without_claims(self) -> "Solutions":
+        status = np.where(self.status == Status.OPTIMAL, Status.LOCALLY_OPTIMAL, self.status)
+        return self._replace(
+            status=np.where(status == Status.INFEASIBLE, Status.LOCALLY_INFEASIBLE, status)
+        )
+
     @staticmethod
     def joined(parts: "list[Solutions]") -> "Solutions":
         return Solutions(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
@@ -105,7 +111,7 @@ def as_they_are(
     """Points that no local solver vouches for. They are answers where they are feasible."""
     at = problems.assess(points)
     is_answer = (points[problems.tape.integers] % 1 == 0).all(axis=0) & (at.violation <= tolerance)
-    is_answer &= (abs(at.gain) < PRACTICALLY_INFINITE) & np.isfinite(at.size)
+    is_answer &= (abs(at.gain) < problems.largest_gain) & np.isfinite(at.size)
     is_answer &= ((points >= problems.lower) & (points <= problems.upper)).all(axis=0)
     return Solutions.at(
         problems, points, np.where(is_answer, Status.LOCALLY_OPTIMAL, Status.FAILED)

@@ -6,7 +6,7 @@ the other) has a peak for each basin, and the profile's ends are the edges of th
 
 import numpy as np
 
-from perishlot.models.values import PRACTICALLY_INFINITE, Array
+from perishlot.models.values import Array
 from perishlot.solve.bridge.problems import DEMAND_FLOOR, Problems
 from perishlot.solve.core.tolerances import FEASIBLE
 from perishlot.solve.nlp import sampling
@@ -38,7 +38,7 @@ def choose(problems: Problems) -> tuple[Array, Array]:
         repeats = (close & np.tri(len(points), k=-1, dtype=bool)[:, :, None]).any(axis=1)
         # One that is undefined, such as under log(p − 80), would spoil the call that it shares.
         at = block.assess(points.swapaxes(0, 1), with_size=False)
-        useless = repeats | ~(at.gain > -PRACTICALLY_INFINITE) | ~np.isfinite(at.bodies).all(axis=0)
+        useless = repeats | ~(at.gain > -block.largest_gain) | ~np.isfinite(at.bodies).all(axis=0)
         useless[0] &= ~useless.all(axis=0)
         owner, which = np.nonzero(~useless.T)
         owners.append(first + owner)

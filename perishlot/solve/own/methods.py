@@ -18,7 +18,7 @@ from perishlot.solve.core.tolerances import AGREEMENT, FEASIBLE, on_objective
 from perishlot.solve.nlp import multistart
 from perishlot.solve.nlp.interface import Solver
 from perishlot.solve.nlp.solutions import Solutions
-from perishlot.solve.proof.settle import without_saddles
+from perishlot.solve.proof.settle import to_be_proved
 
 Rule = Callable[[Any], Any]
 
@@ -107,7 +107,7 @@ def both_methods(
     nlp = skipped
     if len(rows := np.flatnonzero(is_open)):
         found = multistart.solve(problems.take(rows), solver)
-        nlp = skipped.with_rows(rows, without_saddles(problems.take(rows), found))
+        nlp = skipped.with_rows(rows, to_be_proved(problems.take(rows), found, options))
     if follows_nlp and (name := integer_decision(model)):
         whole = nlp.points[problems.tape.position(name)]
         given = [{**each, name: int(value)} for each, value in zip(parameters, whole, strict=True)]

@@ -13,7 +13,7 @@ from perishlot.solve.core.status import Status
 from perishlot.solve.core.tolerances import AGREEMENT
 from perishlot.solve.nlp.interface import Solver
 from perishlot.solve.own.methods import Outcome
-from perishlot.solve.proof.prove import Proof
+from perishlot.solve.proof.outcome import Proof
 
 DISAGREE = Notice(
     "methods-disagree",
@@ -75,4 +75,4 @@ def checks(
         yield proof.sentence()
     if proof.status == Status.LOCALLY_OPTIMAL:
         room = "" if proof.gap is None else f" Nothing can be better by more than {proof.gap:.6g}."
-        yield f"This answer is not proved best.{room}"
+        yield caveats.Claim(f"This answer is not proved best.{room}")

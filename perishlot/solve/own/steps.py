@@ -11,7 +11,7 @@ from perishlot.errors import InputError
 from perishlot.models.base import Model
 from perishlot.models.scenario import Scenario, model_of, parameters_of
 from perishlot.notices import Notice
-from perishlot.solve.audit import audit
+from perishlot.solve.audit import Audit, audits
 from perishlot.solve.bridge.building import Built, build
 from perishlot.solve.bridge.problems import Problems, instances
 from perishlot.solve.core import caveats
@@ -20,13 +20,14 @@ from perishlot.solve.core.result import CONSTRAINT_COLUMNS, Optimum, Result
 from perishlot.solve.core.status import STATUS_NAMES, Status, has_answer
 from perishlot.solve.nlp import multistart
 from perishlot.solve.nlp.interface import Solver
+from perishlot.solve.nlp.judging import best_of_each, judged
 from perishlot.solve.nlp.optimality import examine
 from perishlot.solve.nlp.solutions import Solutions
 from perishlot.solve.nlp.solvers import solver_named
 from perishlot.solve.own import sentences, table
 from perishlot.solve.own.decision_map import DecisionMap
 from perishlot.solve.own.methods import beats, both_methods, integer_decision, needs_integer
-from perishlot.solve.proof.prove import Proof
+from perishlot.solve.proof.outcome import Proof
 from perishlot.solve.proof.settle import proved
 
 
@@ -44,7 +45,7 @@ def optimize_own(scenario: Scenario, options: Options, settings: SolverSettings)
     if options.method == "closed-form" and not original.closed_form:
         raise InputError(f"The model {original.name} has no closed form. Use the method nlp.")
     solver = solver_named(options.solver, settings)
-    pyomo_model, built = build(scenario, options.extend, None)
+    built = build(scenario, options.extend, None)[1]
     problem, parameters = instances(built.recording), parameters_of(scenario)
     model = applicable(original, built, problem)
 
@@ -94,14 +95,11 @@ def optimize_own(scenario: Scenario, options: Options, settings: SolverSettings)
     )
     if not has_answer(proof.status):
         return result
-    result = replace(result, **_described(model, problem, proof.best))
+    [audit] = audits(problem, proof.best.points)
+    result = replace(result, **_described(model, problem, audit))
     if not options.is_brief:
         result = replace(result, constraint_cost=_constraint_cost(problem, proof.best, solver))
-    assert result.best
-    variables = result.best.decisions | result.variables
-    return audit(pyomo_model, variables, result.best.objective, proof.best.size[0]).applied_to(
-        result
-    )
+    return audit.applied_to(result)
 
 
 def _by_integer(
@@ -124,7 +122,7 @@ def _by_integer(
         model = replace(model, closed_form=None)
     outcome = both_methods(model, rows, [parameters] * len(rows), solver, options)
     best = outcome.best()
-    rival = best.best_of_each(np.zeros(len(rows), dtype=int), rows)
+    rival = judged(problem, best_of_each(best, np.zeros(len(rows), dtype=int), rows))
     is_beaten = has_answer(rival.status[0]) and beats(rival, proof.best)[0]
     if is_beaten:
         unproved = rival._replace(status=np.array([Status.LOCALLY_OPTIMAL]))
@@ -142,17 +140,16 @@ def decisions_at(model: Model, problems: Problems, point: np.ndarray) -> dict[st
     return {name: round(x) if model.decisions[name].integer else x for name, x in found.items()}
 
 
-def _described(model: Model, problem: Problems, best: Solutions) -> dict[str, Any]:
-    tape, point, steps = problem.tape, best.points, problem.replay(best.points)
-    in_objective = {step for _, step in tape.gain_terms(through_names=False)}
-    objective = float(tape.sign * best.gain[0]) + 0.0
+def _described(model: Model, problem: Problems, audit: Audit) -> dict[str, Any]:
+    tape, point = problem.tape, np.array([*audit.values.values()])[:, None]
+    steps = problem.replay(point)
     return {
-        "best": Optimum(decisions_at(model, problem, point[:, 0]), objective),
+        "best": Optimum(decisions_at(model, problem, point[:, 0]), audit.objective),
         "variables": {tape.variables[i].name: float(point[i, 0]) for i in tape.added_variables},
         "breakdown": {
             name: float(np.ravel(steps[step])[0])
             for name, step in tape.expressions
-            if name in model.terms or step in in_objective
+            if name in model.terms or name in tape.terms
         },
         "constraints": pd.DataFrame(
             examine(problem, point)[0].constraints, columns=CONSTRAINT_COLUMNS
@@ -165,9 +162,5 @@ def _constraint_cost(problem: Problems, best: Solutions, solver: Solver) -> floa
     """None if the objective has variables of a callback's, which constraints may define."""
     if not problem.tape.constraints or problem.tape.added_variables:
         return None
-    none = problem.constraint_lower[:0]
-    tape = problem.tape._replace(constraints=())
-    free = multistart.solve(
-        replace(problem, tape=tape, constraint_lower=none, constraint_upper=none), solver
-    )
+    free = multistart.solve(problem.without_constraints(), solver)
     return max(0.0, float(free.gain[0] - best.gain[0])) if has_answer(free.status[0]) else None

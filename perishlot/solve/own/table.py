@@ -47,7 +47,8 @@ def frame(model: Model, problems: Problems, outcome: Outcome, best: Solutions) -
     kinds = np.full(len(problems), None)
     active: list[list[str]] = [[] for _ in answered]
     rows = np.flatnonzero(answered)
-    for i, found in zip(rows, examine(problems.take(rows), best.points[:, rows]), strict=True):
+    examined = examine(problems.take(rows), best.points[:, rows]) if len(rows) else []
+    for i, found in zip(rows, examined, strict=True):
         kinds[i] = found.hessian
         for name, decision in model.decisions.items():
             ends = {"lower": decision.lower, "upper": decision.upper}

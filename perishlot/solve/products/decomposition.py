@@ -5,7 +5,7 @@ import numpy as np
 from perishlot.models import decay_profit
 from perishlot.solve.closed_form.over_lots import best_lots
 from perishlot.solve.core.status import Status
-from perishlot.solve.core.tolerances import CANCELLED, PROVED
+from perishlot.solve.core.tolerances import allowed_gap
 from perishlot.solve.products.assortment import Assortment
 from perishlot.solve.products.bound import FARTHEST, Bound, typical_period
 from perishlot.solve.products.rounding import Draft, drafted
@@ -65,7 +65,7 @@ def obstacle(products: Assortment) -> tuple[Status, str] | None:
 def tolerance(products: Assortment, draft: Draft) -> float:
     """By how much a bound may exceed a plan that is proved."""
     revenue = (products.values.max_price * draft.choice.demand * draft.choice.is_kept).sum()
-    return PROVED * max(abs(draft.total), CANCELLED * revenue)
+    return float(allowed_gap(draft.total, revenue))
 
 
 def is_endless(products: Assortment, period: float, total: float) -> bool:

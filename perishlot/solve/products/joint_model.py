@@ -15,6 +15,7 @@ from perishlot.models.watching import Activity
 from perishlot.solve.bridge.building import frozen, objective_of, watched
 from perishlot.solve.bridge.problems import Problems, instances
 from perishlot.solve.bridge.recording import record
+from perishlot.solve.certify.exact_model import exact_model
 from perishlot.solve.core.options import Extension
 from perishlot.solve.products.assortment import Assortment, Choice
 
@@ -23,9 +24,8 @@ _PARAMETERS = [name for name in (*decay.USES, "size") if name != "dispatch_cost"
 
 
 class Joint(NamedTuple):
-    """The model and its recording, and where each kept product's variables are in that."""
+    """The recorded model, and where each kept product's variables are in that."""
 
-    model: pyo.ConcreteModel
     problem: Problems
     demands: list[int]
     lots: list[int]
@@ -50,7 +50,11 @@ class Joint(NamedTuple):
         lower[self.lots] = upper[self.lots] = point[self.lots]
         variables = tuple(variable._replace(integer=False) for variable in tape.variables)
         return replace(
-            self.problem, tape=tape._replace(variables=variables), lower=lower, upper=upper
+            self.problem,
+            tape=tape._replace(variables=variables),
+            lower=lower,
+            upper=upper,
+            judges=np.full((1, 1), None),
         )
 
 
@@ -67,7 +71,7 @@ def joint(
             raise frozen(activity)
         lost_edits.refuse_lost_edits(model, before, activity, returned)
         recording = record(model)
-    problem = instances(recording)
+    problem = instances(recording._replace(judge=exact_model(model)))
     positions = {id(variable): i for i, variable in enumerate(recording.variables)}
     blocks = [block for block, kept in zip(model.product.values(), is_kept, strict=True) if kept]
     demands, lots = (
@@ -84,7 +88,7 @@ def joint(
             (problem.lower[:count] >= free.lower).all()
             and (problem.upper[:count] <= free.upper).all()
         )
-    return Joint(model, problem, demands, lots, is_restriction)
+    return Joint(problem, demands, lots, is_restriction)
 
 
 def _built(

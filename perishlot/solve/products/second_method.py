@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from perishlot.notices import Notice
-from perishlot.solve.audit import audit
+from perishlot.solve.audit import audits
 from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.core import caveats
 from perishlot.solve.core.agreement import agreement
 from perishlot.solve.core.options import Options, SolverSettings
 from perishlot.solve.core.result import CONSTRAINT_COLUMNS
-from perishlot.solve.core.status import STATUS_NAMES, Status, has_answer
+from perishlot.solve.core.status import Status, has_answer
 from perishlot.solve.core.tolerances import AGREEMENT, FEASIBLE
 from perishlot.solve.nlp import multistart
+from perishlot.solve.nlp.judging import judged
 from perishlot.solve.nlp.optimality import examine
 from perishlot.solve.nlp.solutions import Solutions, as_they_are
 from perishlot.solve.nlp.solvers import solver_named
@@ -25,7 +26,7 @@ from perishlot.solve.products.joint_model import Joint, joint
 from perishlot.solve.products.outcome import plan_of, without_answer
 from perishlot.solve.products.plan import Plan
 from perishlot.solve.products.rounding import Draft
-from perishlot.solve.proof.prove import Proof
+from perishlot.solve.proof.outcome import Proof
 from perishlot.solve.proof.settle import proved
 
 _FEW = 2  # products under `extend` on which MAiNGO has a chance
@@ -59,17 +60,13 @@ def on_the_joint_model(
                 plan, checks=[*plan.checks, kept], constraints=_with_added_rows(plan, whole, best)
             )
         held = whole.with_lots_held(point) if options.cross_checks else None
-    values = dict(
-        zip(
-            (v.name for v in whole.problem.tape.variables),
-            whole.problem.declared(best.points)[:, 0].tolist(),
-            strict=True,
-        )
-    )
+    [audited] = audits(whole.problem, best.points)
     assert plan.objective is not None
-    audited = audit(whole.model, values, plan.objective, best.size[0])
+    loss = max(whole.problem.tape.sign * (plan.objective - audited.objective), 0.0)
+    gap = None if plan.bound_gap is None else plan.bound_gap + loss
+    plan = replace(plan, objective=audited.objective, bound_gap=gap)
     if held is not None:
-        del whole  # IPOPT needs the memory that a large Pyomo model holds, in cycles
+        del whole  # IPOPT needs the memory that a large model holds, in cycles
         gc.collect()
         plan = _cross_checked(plan, held, point, settings)
     return audited.applied_to(plan)
@@ -98,14 +95,8 @@ def _cross_checked(plan: Plan, held: Problems, point: np.ndarray, settings: Solv
             plan, checks=checks, warnings=[*plan.warnings, Notice("solver-failed", words)]
         )
     words = f"{caveats.DISAGREEMENT}: IPOPT earns {found.gain[0]:.9g}. Do not rely on this plan."
-    warnings = [Notice("methods-disagree", words), *plan.warnings]
-    return replace(
-        plan,
-        status=STATUS_NAMES[Status.LOCALLY_OPTIMAL],
-        agree=False,
-        bound_gap=None,
-        checks=checks,
-        warnings=warnings,
+    return caveats.without_proof(
+        replace(plan, agree=False, checks=checks), Notice("methods-disagree", words)
     )
 
 
@@ -115,7 +106,7 @@ def _under_the_extension(
     solver = solver_named(None, settings)
     found = multistart.polish(whole.problem, point, solver)
     if len(whole.lots) > _FEW:
-        return Proof(best=found, reason=f"the prover takes {_FEW} products")
+        return Proof(best=judged(whole.problem, found), reason=f"the prover takes {_FEW} products")
     return proved(whole.problem, found, solver, options)[0]
 
 
@@ -153,7 +144,9 @@ def _extended_plan(
         "That bound still holds under what extend added, and the NLP found this plan."
         if whole.is_restriction
         else "extend changes the objective or a limit, so that bound is void for this NLP plan.",
-        proof.sentence("for the products that are kept, " * products.may_drop),
+        "No proof: with other products kept, a plan may be better."
+        if proof.holds and products.may_drop
+        else proof.sentence(),
     ]
     plan = plan_of(
         products, names, Draft(gain, choice, draft.prices._replace(period=period)), bound, checks

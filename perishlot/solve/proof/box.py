@@ -1,8 +1,8 @@
-"""The box over which a prover searches.
+"""The box that a proof covers.
 
 Only a point that is feasible and about as good as the best known can matter. Interval arithmetic
-turns that into bounds, which lose nothing. Where a side is still open, or a positive variable can
-still reach 0, we choose an end; a proof then holds only up to it.
+turns that into bounds, which lose nothing. Where a side is still open, or a variable can still
+reach a 0 at which the model is undefined, we choose an end; a proof then holds only up to it.
 """
 
 from collections.abc import Iterator
@@ -11,21 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.models.values import Array
-from perishlot.solve.bridge.intervals import enclosures, narrowed
+from perishlot.solve.bridge.intervals import narrowed
 from perishlot.solve.bridge.problems import Problems
-from perishlot.solve.core.status import has_answer
-from perishlot.solve.core.tolerances import EXACTLY_FEASIBLE
-from perishlot.solve.nlp.solutions import Solutions
 
-REACH = 1e6  # the factor between the best known point and an end that we choose
-_BLIND_REACH = 1e9  # with no feasible point to go by
-_LEAST_REACH = 10
-_SLACK = 1e-3  # of the known gain, so that the prover has to find that point for itself
+REACH = 1e12  # the least factor between the answer and an end that we choose
+_SPARE_REACH = 100  # so that the answer can move a little, and the box still do
 _ROOM = 1e-3  # of each narrowed bound
-_LARGEST_VALUE = 1e150  # of any step: its square must not overflow
-_LARGEST_WHOLE = 1e9  # the prover counts in 32 bits
+_FIXED = 1e-11  # of its ends: the width that outward rounding leaves of a single value
 _DECADES_BEYOND = 25
-_NEAR_AN_END = 3  # a factor
+_FARTHEST = 1e300
 
 
 class Box(NamedTuple):
@@ -36,77 +30,72 @@ class Box(NamedTuple):
     is_lower_chosen: Array
     is_upper_chosen: Array
 
-    def chosen_ends_at(self, point: Array) -> list[int]:
-        """The variables that lie near an end that we chose, or past it."""
-        low = np.where(self.lower > 0, self.lower * _NEAR_AN_END, self.lower / _NEAR_AN_END)
-        is_near = self.is_lower_chosen & (point < low)
-        is_near |= self.is_upper_chosen & (point > self.upper / _NEAR_AN_END)
-        return np.flatnonzero(is_near).tolist()
+    def falls_short_of(self, point: Array) -> list[int]:
+        """The variables with an end that we chose, and that is too near this point."""
+        is_short = self.is_upper_chosen & (self.upper < REACH * point)
+        needed = np.where(self.lower > 0, point / REACH, REACH * point)
+        return np.flatnonzero(is_short | (self.is_lower_chosen & (self.lower > needed))).tolist()
 
 
-def needed_bounds(problems: Problems, known: Solutions) -> tuple[Array, Array, Array]:
-    """Bounds that lose nothing, and where they prove that no point is feasible."""
-    at_least = np.where(has_answer(known.status), known.gain - _SLACK * known.size, -np.inf)
+@np.errstate(invalid="ignore")
+def needed_bounds(problems: Problems, at_least: Array) -> tuple[Array, Array, Array]:
+    """Bounds that lose no point with this gain, and where they prove that there is none."""
     lower, upper, is_empty = narrowed(problems, at_least)
-    # The prover does not round outwards, and would lose a feasible point in a corner of the box.
-    room = _ROOM * ~np.isin(np.arange(len(lower)), problems.tape.integers)[:, None]
-    with np.errstate(invalid="ignore"):
-        is_fixed = upper - lower <= EXACTLY_FEASIBLE * abs(upper + lower)  # by an equality
-        is_fixed &= np.isfinite(lower + upper)
-        lower, upper = (np.where(is_fixed, (lower + upper) / 2, end) for end in (lower, upper))
-        room = room * ~is_fixed
-        lower = np.fmax(np.fmin(lower, lower - room * abs(lower)), problems.lower)
-        upper = np.fmin(np.fmax(upper, upper + room * abs(upper)), problems.upper)
-    return lower, upper, is_empty
+    is_fixed = (upper - lower <= _FIXED * abs(upper + lower)) & np.isfinite(lower + upper)
+    is_fixed &= _has_equalities(problems)
+    lower, upper = (np.where(is_fixed, (lower + upper) / 2, end) for end in (lower, upper))
+    return *with_room(problems, lower, upper, problems.lower, problems.upper), is_empty
+
+
+def _has_equalities(problems: Problems) -> Array:
+    return (problems.constraint_lower == problems.constraint_upper).any(axis=0)
+
+
+@np.errstate(invalid="ignore")
+def with_room(
+    problems: Problems, lower: Array, upper: Array, lowest: Array, highest: Array
+) -> tuple[Array, Array]:
+    """MAiNGO does not round outwards, and would lose a feasible point in a corner of its box."""
+    room = _ROOM * (~problems.is_integer & (lower < upper))
+    return (
+        np.fmax(np.fmin(lower, lower - room * abs(lower)), lowest),
+        np.fmin(np.fmax(upper, upper + room * abs(upper)), highest),
+    )
 
 
 @np.errstate(all="ignore")
-def around(problem: Problems, lower: Array, upper: Array, known: Solutions, reach: float) -> Box:
-    """Close the open sides. The box shrinks until nothing in it overflows."""
-    reach *= 1 if has_answer(known.status[0]) else _BLIND_REACH / REACH
-    centre = np.clip(np.nan_to_num(known.points), lower, upper)
-    while True:
-        box = _closed(problem, lower, upper, centre, reach, _vanishing(problem, lower, upper))
-        ranges = enclosures(problem, box.lower, box.upper)
-        steps = zip(problem.tape.steps, ranges, strict=True)
-        largest = (np.max(each.high) for step, each in steps if step.operation in ("exp", "cosh"))
-        if reach <= _LEAST_REACH or max(largest, default=0) < _LARGEST_VALUE:
-            return box
-        reach = max(reach / 10, _LEAST_REACH)
+def around(problem: Problems, lower: Array, upper: Array, point: Array) -> Box:
+    """Close the open sides. A bound of the user's own stands, however far out it is."""
+    size, reach = abs(np.nan_to_num(point, posinf=0, neginf=0)), REACH * _SPARE_REACH
+    ends = np.nan_to_num(abs(np.array([lower, upper])), posinf=0)
+    far_up = np.minimum(reach * np.fmax(size, np.fmax(ends[0] * (lower > 0), 1.0)), _FARTHEST)
+    far_down = np.minimum(reach * np.fmax(size, np.fmax(ends[1] * (upper < 0), 1.0)), _FARTHEST)
+    high = np.where(problem.upper == np.inf, np.minimum(upper, far_up), upper)
+    low = np.where(problem.lower == -np.inf, np.maximum(lower, -far_down), lower)
+    floor = np.minimum(np.where(size > 0, size, 1.0), np.minimum(high, 1.0)) / reach
+    needs_floor = vanishing(problem) & (problem.lower == 0) & ~problem.is_integer & (high > 0)
+    low = np.where(needs_floor, np.maximum(low, floor), low)
+    return Box(low, high, low > lower, high < upper)
 
 
-def _vanishing(problem: Problems, lower: Array, upper: Array) -> Array:
-    """The variables that can be 0, though the model divides by them whatever its conditions say."""
-    steps, found = problem.tape.steps, np.zeros(lower.shape, dtype=bool)
-    ranges = enclosures(problem, lower, upper)
+def vanishing(problem: Problems) -> Array:
+    """The variables at whose 0 the model is undefined, whatever its conditions say."""
+    tape, found = problem.tape, np.zeros(problem.lower.shape, dtype=bool)
+    at_zero = problem.replay(np.clip(0.0, problem.lower, problem.upper))
     pending = [
-        step.operands[step.operation == "divide"]
-        for step in (steps[i] for i in problem.tape.unconditional_steps)
-        if step.operation in ("divide", "log", "log10")
-        or (step.operation == "power" and np.any(ranges[step.operands[1]].low < 0))
+        operand
+        for step in (tape.steps[index] for index in tape.unconditional_steps)
+        for operand in tape.operands_singular_at_zero(step)
+        if step.operation != "sqrt"
+        and not (step.operation == "power" and np.all(at_zero[step.operands[1]] > 0))
     ]
     while pending:
-        step = steps[pending.pop()]
+        step = tape.steps[pending.pop()]
         if step.operation == "variable":
             found[step.detail] = True
-        elif step.operation in ("multiply", "power", "divide", "sqrt", "negate"):
+        elif step.operation in ("multiply", "power", "divide", "sqrt", "negate", "either"):
             pending += step.operands if step.operation == "multiply" else step.operands[:1]
     return found
-
-
-def _closed(
-    problem: Problems, lower: Array, upper: Array, centre: Array, reach: float, vanishing: Array
-) -> Box:
-    is_whole = np.isin(np.arange(len(lower)), problem.tape.integers)[:, None]
-    scale = np.where(centre != 0, abs(centre), np.where((upper > 0) & (upper < 1), upper, 1.0))
-    far = np.where(problem.has_role("other") & ~vanishing, np.maximum(scale, 1.0), scale) * reach
-    far = np.where(is_whole, np.maximum(np.minimum(far, _LARGEST_WHOLE), 10 * scale).round(), far)
-    # A bound of the user's own stands, however far out it is.
-    high = np.where(problem.upper == np.inf, np.minimum(upper, far), upper)
-    low = np.where(problem.lower == -np.inf, np.maximum(lower, -far), lower)
-    needs_floor = vanishing & (problem.lower == 0) & ~is_whole & (high > 0)
-    low = np.where(needs_floor, np.maximum(low, np.minimum(scale, high) / reach), low)
-    return Box(low, high, low > lower, high < upper)
 
 
 @np.errstate(all="ignore")
@@ -123,27 +112,15 @@ def points_beyond(box: Box, point: Array) -> Array:
     return np.hstack(points)
 
 
-def counting_on(problem: Problems, box: Box, point: Array) -> list[int]:
-    """The whole variables that are past counting on an open side, and still gain that way."""
-    found = []
-    for i in problem.tape.integers:
-        is_open = (box.is_upper_chosen if point[i, 0] > 0 else box.is_lower_chosen)[i, 0]
-        if is_open and abs(point[i, 0]) > _LARGEST_WHOLE:
-            farther = point.copy()
-            farther[i] *= 2
-            is_feasible = problem.assess(farther).violation[0] <= EXACTLY_FEASIBLE
-            found += [int(i)] * bool(is_feasible and problem.improvement(point, farther)[0] > 0)
-    return found
-
-
 def chosen_ends(problem: Problems, box: Box) -> Iterator[str]:
-    """In words, such as "period <= 2e+05"."""
+    """In words, such as "period <= 2e+14"."""
     for i, variable in enumerate(problem.tape.variables):
-        name = (
-            variable.name.removesuffix("price") + "demand"
-            if variable.role == "demand"
-            else variable.name
-        )
+        name = variable.name
+        if variable.role == "demand":
+            name = name.removesuffix("price") + "demand"
+        elif variable.line:
+            a, slope = problem.numbers[list(variable.line), 0]
+            name = f"{a:.6g} {'-' if slope > 0 else '+'} {abs(slope):.6g}*{name}"
         if box.is_lower_chosen[i, 0]:
             yield f"{name} >= {box.lower[i, 0]:.2g}"
         if box.is_upper_chosen[i, 0]:

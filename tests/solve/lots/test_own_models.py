@@ -110,10 +110,10 @@ def test_own_parameters_in_files_and_settings(cli):
     assert list(pd.read_csv("out.csv").objective) == [eoq_cost(K=2.5, D=100), eoq_cost(K=4)]
 
 
-def decaying_eoq(rate, period):
+def decaying_eoq(rate, period, remainder=lambda x: pyo.exp(x) - x - 1):
     def cost(m):
         x = m.rate * m.period
-        return 50 / m.period + 2000 * (pyo.exp(x) - x - 1) / (m.rate * x)
+        return 50 / m.period + 2000 * remainder(x) / (m.rate * x)
 
     model = dataclasses.replace(
         EOQ, parameters={"rate": rate}, objective=cost, closed_form=lambda m: (1, period)
@@ -128,7 +128,7 @@ def test_a_wrong_closed_form_under_cancellation(period):
 
 
 def test_where_rounding_could_explain_a_difference_the_result_cannot_tell():
-    result = decaying_eoq(3e-6, 1.001 * math.sqrt(50 / 1000))
+    result = decaying_eoq(3e-6, 1.001 * math.sqrt(50 / 1000), lambda x: pyo.cosh(x) - 1)
     assert result.agree is None
     assert said(result, "cannot tell") or said(result, "not checked")
 

@@ -1,0 +1,99 @@
+"""How closely an objective must be known to be called optimal, and how closely floats know it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from perishlot.models.values import Array
+from perishlot.solve.bridge.enclosing import Interval
+from perishlot.solve.bridge.intervals import enclosures
+from perishlot.solve.bridge.problems import Problems
+from perishlot.solve.certify.arithmetic import STEPS
+from perishlot.solve.core.tolerances import (
+    AT_ZERO,
+    NEAR_ZERO,
+    OUTWARD_ROUNDING,
+    PROVED,
+    ROUNDING,
+    allowed_gap,
+)
+
+_MOVE = 0.1  # of each variable, to see how much the objective responds
+_TERMS_PER_RESPONSE = 1e3  # terms that are larger still only cancel each other
+
+
+class Tolerance(NamedTuple):
+    """By how much a bound may exceed an answer that is `optimal`."""
+
+    gap: float
+    is_absolute: bool
+
+    @property
+    def unit(self) -> float:
+        """The size of objective of which this is the usual share."""
+        return self.gap / PROVED
+
+    @property
+    def words(self) -> str:
+        if self.is_absolute:
+            return f"{self.gap:.1e} (an absolute tolerance, as the objective is near 0)"
+        return f"{PROVED:.0e} of the objective"
+
+
+@np.errstate(all="ignore")
+def tolerances(problems: Problems, points: Array, gains: Array) -> list[Tolerance]:
+    size = _terms(problems, points)
+    if not problems.tape.is_large:
+        response = _response(problems, points)
+        # Where the terms vanish too, as (x − 3)² does, only the response has a size.
+        size = np.where(size <= AT_ZERO * response, np.minimum(response, 1.0), size)
+        size = np.where(response > 0, np.minimum(size, _TERMS_PER_RESPONSE * response), size)
+    size = np.where((size > 0) & np.isfinite(size), size, abs(gains) + (gains == 0))
+    gaps, are_absolute = allowed_gap(gains, size), abs(gains) <= NEAR_ZERO * size
+    return list(map(Tolerance, gaps.tolist(), are_absolute.tolist()))
+
+
+def _terms(problems: Problems, points: Array) -> Array:
+    """The sizes of the objective's terms, added up. A constant one does not count: where the
+    objective is 0 the others are as large, and elsewhere it says nothing of the answer."""
+    tape, values = problems.tape, problems.replay(points)
+    varies, total = tape.varying(), np.zeros(len(problems))
+    pending = [(tape.objective, 1.0)]
+    while pending:
+        index, factor = pending.pop()
+        operation, operands, _ = tape.steps[index]
+        moving = [i for i in operands if varies[i]]
+        if operation in ("sum", "negate", "either"):
+            pending += [(i, factor) for i in (moving[:1] if operation == "either" else moving)]
+        elif operation == "if":
+            pending += [(operands[1], factor * values[operands[0]])]
+            pending += [(operands[2], factor * np.logical_not(values[operands[0]]))]
+        elif operation == "divide" and varies[operands[0]]:
+            pending.append((operands[0], factor / values[operands[1]]))
+        elif operation == "multiply" and len(moving) == 1:
+            [constant] = (i for i in operands if not varies[i])
+            pending.append((moving[0], factor * values[constant]))
+        elif varies[index]:
+            total = total + np.where(factor == 0, 0.0, abs(factor * values[index]))
+    return total
+
+
+def _response(problems: Problems, points: Array) -> Array:
+    """The most that the objective changes when one variable moves by a tenth."""
+    typical = np.minimum(problems.upper - problems.lower, 1.0)
+    steps = _MOVE * np.where(abs(points) > AT_ZERO * typical, abs(points), typical)
+    moves = np.eye(len(points))[:, :, None] * steps[:, None]
+    moved = points[:, None] + np.concatenate([moves, -moves, 0 * moves[:, :1]], axis=1)
+    gains = problems.assess(moved, with_size=False).gain
+    return np.nan_to_num(abs(gains[:-1] - gains[-1]), posinf=0).max(axis=0, initial=0.0)
+
+
+@np.errstate(all="ignore")
+def rounding_error(problem: Problems, point: Array) -> float:
+    """Of the objective in floats. An interval's width grows just as rounding does, only faster."""
+    tape, values = problem.tape, problem.replay(point)
+    steps = (i for i, step in enumerate(tape.steps) if step.operation in (*STEPS, "decided"))
+    as_at_the_point = {i: Interval(values[i] * 1.0, values[i] * 1.0) for i in steps}
+    found = enclosures(problem, point, point, as_at_the_point)[tape.objective]
+    width = np.nan_to_num(np.max(found.high - found.low), nan=np.inf)
+    return float(width * ROUNDING / OUTWARD_ROUNDING / 10)

@@ -1,0 +1,159 @@
+"""The parts of a formula that hold only parameters and constants.
+
+Each has its formula, and its value at one probe, to 360 digits. The probe's parameters are the
+instance's own, moved a little at random, so a coefficient that is 0 there is 0 for all values.
+Its rates are made tiny, so that it shows what would cancel in any row of a batch.
+"""
+
+from collections.abc import Hashable, Iterable, Sequence
+from random import Random
+from typing import Any, NamedTuple
+
+import mpmath
+import numpy as np
+
+from perishlot.models.values import Array
+from perishlot.solve.bridge.enclosing import ANYTHING, FORWARD, Interval
+from perishlot.solve.bridge.tape import NUMPY
+from perishlot.solve.certify.arithmetic import PRECISE, Number
+from perishlot.solve.certify.formula import Formula, Node
+
+CANCELS = 1e-2  # a sum is less than this share of its largest term
+_EXACTLY = PRECISE.mpf(2) ** -700  # the same, for a sum that is 0 but for the probe's own rounding
+_TINY_RATE, _LARGEST_RATE = 1e-9, 2.0
+_MOVED = 1e-12
+_LARGEST_EXPONENT = 1e4
+_FLOATS_SUFFICE = 1e-10  # the width of its interval, which is a thousand times its rounding
+_KEYS = mpmath.mp.clone()
+_KEYS.prec = 200
+
+
+class Coefficient(NamedTuple):
+    """`formula` is a `Node` whose operands are coefficients, or None for a constant."""
+
+    probe: Number
+    formula: Any = None
+    has_series: bool = False  # it holds an exp or a log
+    has_cancelled: bool = False  # and a sum with one of those in it has lost digits
+
+    @property
+    def key(self) -> Hashable:
+        """Equal for coefficients that are equal whatever their parameters."""
+        return _KEYS.mpf(self.probe)
+
+    def __neg__(self) -> "Coefficient":
+        return _combined("negate", -self.probe, self)
+
+    def plus(self, other: "Coefficient") -> "Coefficient":
+        total, largest = self.probe + other.probe, max(abs(self.probe), abs(other.probe))
+        if abs(total) <= _EXACTLY * largest:
+            return ZERO
+        found = _combined("sum", total, self, other)
+        is_cancelling = found.has_series and abs(total) < CANCELS * largest
+        return found._replace(has_cancelled=True) if is_cancelling else found
+
+    def times(self, other: "Coefficient") -> "Coefficient":
+        if self is ONE or other is ONE:
+            return other if self is ONE else self
+        return _combined("multiply", self.probe * other.probe, self, other)
+
+    def to_the(self, power: int) -> "Coefficient":
+        """Raises ZeroDivisionError for a negative power of 0."""
+        if power == 1 or self is ONE:
+            return self
+        return _combined("power", self.probe**power, self, constant(power))
+
+
+ZERO, ONE = Coefficient(PRECISE.zero), Coefficient(PRECISE.one)
+
+
+def constant(number: Number) -> Coefficient:
+    return Coefficient(PRECISE.mpf(number))
+
+
+def parameter(position: int, value: float, *, is_in_an_exponent: bool) -> Coefficient:
+    """`position` is the parameter's among the numbers of the tape."""
+    chance = Random(position).random()
+    probe = PRECISE.mpf(value if value and np.isfinite(value) else 1e-3 * (1 + chance))
+    probe *= 1 + PRECISE.mpf(_MOVED * chance)
+    is_rate = is_in_an_exponent and abs(probe) <= _LARGEST_RATE
+    return Coefficient(probe * (_TINY_RATE if is_rate else 1), Node("parameter", (), position))
+
+
+def function_of(operation: str, operands: Sequence[Coefficient]) -> Coefficient:
+    """Any but exp and log gets a random probe: max(a, b) is a at some values, but not at all."""
+    [x, *_] = probes = [each.probe for each in operands]
+    if operation == "exp" and abs(x) < _LARGEST_EXPONENT:
+        return _combined(operation, PRECISE.exp(x), *operands)
+    if operation == "log" and x > 0:
+        found = _combined(operation, PRECISE.log(x), *operands)
+        return found._replace(has_cancelled=True) if abs(x - 1) < CANCELS else found
+    with np.errstate(all="ignore"):
+        about = float(NUMPY[operation](*map(np.float64, probes)))
+    chance = Random(f"{operation}{[each.key for each in operands]!r}").random()
+    probe = PRECISE.mpf(about if about and np.isfinite(about) else 1)
+    probe *= 1 + PRECISE.mpf(_MOVED * chance)
+    return _combined(operation, probe, *operands, is_exact=False)
+
+
+def _combined(operation: str, probe: Number, *operands: Any, is_exact: bool = True) -> Coefficient:
+    is_constant = is_exact and all(each.formula is None for each in operands)
+    return Coefficient(
+        probe,
+        None if is_constant else Node(operation, operands),
+        has_series=operation in ("exp", "log") or any(each.has_series for each in operands),
+        has_cancelled=any(each.has_cancelled for each in operands),
+    )
+
+
+def formula_of(coefficient: Coefficient) -> Formula:
+    nodes: list[Node] = []
+    positions: dict[int, int] = {}
+
+    def added(each: Coefficient) -> int:
+        if id(each) not in positions:
+            if each.formula is None:
+                node = Node("constant", detail=each.probe)
+            elif each.formula.operation == "parameter":
+                node = each.formula._replace(detail=str(each.formula.detail))
+            else:
+                node = each.formula._replace(operands=tuple(map(added, each.formula.operands)))
+            positions[id(each)] = len(nodes)
+            nodes.append(node)
+        return positions[id(each)]
+
+    added(coefficient)
+    return Formula(nodes)
+
+
+@np.errstate(all="ignore")
+def worked_out(formulas: Iterable[Formula], numbers: Array) -> Array:
+    """A row for each formula, and a column for each instance. NaN where there is no value."""
+    rows = []
+    for formula in formulas:
+        values, enclosure = _in_floats(formula, numbers)
+        row = np.broadcast_to(values, numbers.shape[1]).astype(float)
+        is_sure = enclosure.high - enclosure.low <= _FLOATS_SUFFICE * abs(row)
+        used = [int(node.detail) for node in formula.nodes if node.operation == "parameter"]
+        exact: dict[tuple[float, ...], float] = {}
+        for column in np.flatnonzero(~(is_sure & np.isfinite(row))):
+            if (given := tuple(numbers[used, column].tolist())) not in exact:
+                value = formula.at(dict(zip(map(str, used), given, strict=True)), on_one_path=True)
+                exact[given] = np.nan if value is None else float(value.number)
+            row[column] = exact[given]
+        rows.append(row)
+    return np.array(rows).reshape(-1, numbers.shape[1])
+
+
+def _in_floats(formula: Formula, numbers: Array) -> tuple[Array, Interval]:
+    values: list[Any] = []
+    ranges: list[Interval] = []
+    for operation, operands, detail in formula.nodes:
+        if operands:
+            values.append(NUMPY[operation](*(values[i] for i in operands)))
+            enclosed = FORWARD.get(operation, lambda *_: ANYTHING)
+            ranges.append(enclosed(*(ranges[i] for i in operands)))
+        else:
+            values.append(numbers[int(detail)] if operation == "parameter" else np.float64(detail))
+            ranges.append(Interval(values[-1], values[-1]))
+    return values[-1], ranges[-1]

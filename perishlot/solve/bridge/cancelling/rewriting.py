@@ -1,0 +1,221 @@
+"""A new tape, on which each formula that cancels is replaced."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from perishlot.models.values import Array
+from perishlot.solve.bridge.cancelling.coefficients import Coefficient, formula_of, worked_out
+from perishlot.solve.bridge.cancelling.polynomials import (
+    Factor,
+    Polynomial,
+    alone,
+    factors_of,
+    order_of,
+    product,
+    shared_powers,
+)
+from perishlot.solve.bridge.cancelling.reading import Reading, has_a_series
+from perishlot.solve.bridge.cancelling.series import (
+    are_related,
+    with_exponents_added,
+    without_cancelling,
+)
+from perishlot.solve.bridge.tape import Step, Tape
+from perishlot.solve.certify.formula import Formula
+
+MOST_STEPS = 20_000
+_MOST_PIVOTS = 4
+_MOST_REGIMES = 4  # conditions, one within or beside another
+
+
+def without_cancellation(tape: Tape, numbers: Array) -> tuple[Tape, Array]:
+    """The same model for every instance. Its numbers are those given, and then new ones."""
+    if len(tape.steps) > MOST_STEPS or not any(has_a_series(tape, step) for step in tape.steps):
+        return tape, numbers
+    first = numbers[:, 0].copy()
+    first[[position for name, position in tape.parameters if name == "q_bar"]] = 1
+    tape, formulas = _rewritten(tape, tuple(first.tolist()))
+    return tape, np.vstack([numbers, worked_out(formulas, numbers)])
+
+
+@lru_cache(maxsize=32)
+def _rewritten(tape: Tape, numbers: tuple[float, ...]) -> tuple[Tape, list[Formula]]:
+    try:
+        writer = _Writer(tape, Reading(tape, numbers))
+        written = {step: writer.formula(step) for step in tape.outputs}
+        if all(old == new for old, new in written.items()):
+            return tape, []
+        for body in (each.body for each in tape.constraints if written[each.body] == each.body):
+            written[body] = writer.as_a_factor(body)
+    except RecursionError:  # the certificate still guards a formula that is this deep
+        return tape, []
+    return tape.with_steps(writer.steps, written.__getitem__).pruned(), writer.coefficients
+
+
+class _Writer:
+    """Adds steps to those of the tape."""
+
+    def __init__(self, tape: Tape, reading: Reading) -> None:
+        self.steps = list(tape.steps)
+        self.coefficients: list[Formula] = []
+        self._tape, self._reading, self._factors = tape, reading, reading.factors
+        self._positions = {step: i for i, step in reversed(list(enumerate(tape.steps)))}
+        self._formulas: dict[int, int] = {}
+        self._numbers: dict[Hashable, int] = {}
+        self._first_new_number = tape.number_count
+        self._holds_a_series: list[bool] = []
+        for step in tape.steps:
+            below = any(self._holds_a_series[i] for i in step.operands)
+            self._holds_a_series.append(below or has_a_series(tape, step))
+
+    def _add(self, operation: str, *operands: int, detail: object = None) -> int:
+        if (step := Step(operation, operands, detail)) not in self._positions:
+            self._positions[step] = len(self.steps)
+            self.steps.append(step)
+        return self._positions[step]
+
+    def formula(self, step: int) -> int:
+        """The step that takes the place of this one."""
+        if step not in self._formulas:
+            self._formulas[step] = self._replaced(step) if self._holds_a_series[step] else step
+        return self._formulas[step]
+
+    def as_a_factor(self, step: int) -> int:
+        """A constraint on a factor gets that factor's step, so that its bounds apply there too."""
+        known = self._factors.known_sum(self._reading.polynomials[step])
+        return step if known is None else self._sum(known)
+
+    def _replaced(self, step: int) -> int:
+        found = self._exact(self._reading.polynomials[step], _MOST_REGIMES)
+        return self._with_new_operands(step) if found is None else found
+
+    def _exact(self, polynomial: Polynomial, regimes: int) -> int | None:
+        """None if nothing in it cancels."""
+        if regimes and (found := self._by_regime(polynomial, regimes - 1)) is not None:
+            return found
+        printed = with_exponents_added(self._factors, polynomial)
+        exact = without_cancelling(self._factors, printed)
+        if not _is_rewritten(exact):
+            return None
+        forms = dict.fromkeys([self._sum(exact), *self._forms_for_bounds(printed)])
+        return self._add("either", *forms) if len(forms) > 1 else next(iter(forms))
+
+    def _by_regime(self, polynomial: Polynomial, regimes: int) -> int | None:
+        """Expr_if(c, a, b)/θ² becomes Expr_if(c, a/θ², b/θ²), so that θ can cancel."""
+        for factor in (each for each in factors_of(polynomial) if each.kind == "step"):
+            operation, operands, _ = self._tape.steps[factor.step]
+            inside = {p - {(factor, 1)}: c for p, c in polynomial.items() if (factor, 1) in p}
+            if operation != "if" or not inside or not self._holds_a_series[factor.step]:
+                continue
+            parts = [product(inside, self._reading.as_factor(i)) for i in operands[1:]]
+            parts.append({p: c for p, c in polynomial.items() if (factor, 1) not in p})
+            exact = [self._exact(part, regimes) for part in parts]
+            if exact[:2] != [None, None]:
+                first, second, rest = (
+                    self._sum(part) if step is None else step
+                    for part, step in zip(parts, exact, strict=True)
+                )
+                return self._add(
+                    "sum", self._add("if", self.formula(operands[0]), first, second), rest
+                )
+        return None
+
+    def _with_new_operands(self, step: int) -> int:
+        operation, operands, detail = self._tape.steps[step]
+        if (new := tuple(map(self.formula, operands))) == operands:
+            return step
+        return self._add(operation, *new, detail=detail)
+
+    def _forms_for_bounds(self, printed: Polynomial) -> Iterator[int]:
+        """Far out, e^(θT) − e^(gT) is ∞ − ∞. With the larger one taken out, its sign is plain."""
+        yield self._sum(printed)
+        exponentials = [factor for factor in factors_of(printed) if factor.is_exponential]
+        if len(exponentials) > _MOST_PIVOTS:
+            return
+        yield self._sum(printed, by_exponentials=True)
+        for pivot in exponentials:
+            family = {(each, 1) for each in exponentials if are_related(each, pivot)}
+            if len(family) > 1:
+                inside = {powers: each for powers, each in printed.items() if powers & family}
+                rest = {powers: each for powers, each in printed.items() if powers not in inside}
+                inside = with_exponents_added(self._factors, product(inside, alone(pivot, -1)))
+                part = self._add(
+                    "multiply", self._factor(pivot), self._sum(inside, by_exponentials=True)
+                )
+                yield self._add("sum", part, self._sum(rest, by_exponentials=True))
+
+    def _sum(self, polynomial: Polynomial, *, by_exponentials: bool = False) -> int:
+        """With what terms share taken out, since a factor that occurs once has tighter bounds."""
+        parts, rest = [], dict(sorted(polynomial.items(), key=lambda term: order_of(term[0])))
+        while (shared := _most_shared(rest, by_exponentials)) is not None:
+            factor, is_divisor = shared
+            terms = [p for p in rest if any(f is factor and (n < 0) == is_divisor for f, n in p)]
+            outside = shared_powers(terms)
+            inside = product({p: rest.pop(p) for p in terms}, *(alone(f, -n) for f, n in outside))
+            parts.append(
+                self._times(self._sum(inside, by_exponentials=by_exponentials), dict(outside))
+            )
+        for powers, coefficient in rest.items():
+            is_idle = coefficient.key == 1 and any(power > 0 for _, power in powers)
+            parts.append(self._times(None if is_idle else self._number(coefficient), dict(powers)))
+        if len(parts) == 1:
+            return parts[0]
+        return self._add("sum", *parts) if parts else self._add("literal", detail=0.0)
+
+    def _times(self, step: int | None, powers: dict[Factor, int]) -> int:
+        for factor in sorted(powers, key=lambda factor: (powers[factor] < 0, factor.number)):
+            part, power = self._factor(factor), powers[factor]
+            if abs(power) > 1:
+                part = self._add("power", part, self._add("literal", detail=float(abs(power))))
+            operation = "multiply" if power > 0 else "divide"
+            step = part if step is None else self._add(operation, step, part)
+        assert step is not None
+        return step
+
+    def _factor(self, factor: Factor) -> int:
+        if factor.kind == "step":
+            return self._with_new_operands(factor.step)
+        inside, remainder = self._sum(factor.inside), factor.remainder
+        if factor.kind == "sum":
+            return inside
+        if remainder.of == "exp":
+            return self._add(remainder.name if remainder.order else "exp", inside)
+        whole = self._add("sum", self._add("literal", detail=1.0), inside)
+        return (
+            self._add(remainder.name, inside, whole) if remainder.order else self._add("log", whole)
+        )
+
+    def _number(self, coefficient: Coefficient) -> int:
+        if coefficient.key not in self._numbers:
+            position = self._first_new_number + len(self.coefficients)
+            self._numbers[coefficient.key] = self._add("number", detail=position)
+            self.coefficients.append(formula_of(coefficient))
+        return self._numbers[coefficient.key]
+
+
+def _is_rewritten(polynomial: Polynomial) -> bool:
+    """Whether it has a remainder, or a coefficient that floats would spoil."""
+    return any(each.has_cancelled for each in polynomial.values()) or any(
+        factor.remainder.order > 0 or _is_rewritten(factor.inside)
+        for factor in factors_of(polynomial)
+    )
+
+
+def _most_shared(polynomial: Polynomial, by_exponentials: bool) -> tuple[Factor, bool] | None:
+    """A factor of several terms, and whether they divide by it. An exponential may come first,
+    because two terms that both overflow have no sum."""
+    counts = Counter((factor, power < 0) for powers in polynomial for factor, power in powers)
+    shared = [pair for pair, count in counts.items() if count > 1]
+    return max(
+        shared,
+        key=lambda pair: (
+            by_exponentials and pair[0].is_exponential,
+            counts[pair],
+            -pair[0].number,
+            pair[1],
+        ),
+        default=None,
+    )

@@ -1,0 +1,141 @@
+"""Make a linear form such as a − b·p the variable, where it ends at 0.
+
+Computed from p, that demand can be −1e-14 at its end, and a cost of e^73 for each unit then turns
+into a profit. As the variable it has the bound 0, which no solver crosses and no interval rounds.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from perishlot.solve.bridge.problems import Problems
+from perishlot.solve.bridge.tape import Step, Tape
+from perishlot.solve.core.tolerances import ROUNDING
+
+
+class Line(NamedTuple):
+    """A step that is linear in one variable, with its numbers for each instance."""
+
+    variable: int
+    intercept: Any
+    slope: Any
+
+    def where_it_is(self, value: Any) -> Any:
+        return (value - self.intercept) / self.slope
+
+
+@np.errstate(all="ignore")
+def with_linear_forms_as_variables(problems: Problems) -> Problems:
+    """`Problems.substituted` and `Problems.unsubstituted` take points there and back."""
+    for variable, each in enumerate(() if problems.tape.is_large else problems.tape.variables):
+        if not (each.is_positive or each.integer or each.line):
+            lines = {i: line for i, line in _lines(problems).items() if line.variable == variable}
+            if chosen := next(_ending_at_zero(problems, variable, lines), None):
+                problems = _substituted(problems, chosen, lines)
+    return problems
+
+
+def _lines(problems: Problems) -> dict[int, Line]:
+    tape, lines = problems.tape, dict[int, Line]()
+    values, varies = problems.replay(problems.initial), tape.varying()
+    for index, (operation, operands, detail) in enumerate(tape.steps):
+        moving = [lines.get(i) for i in operands if varies[i]]
+        parts, others = (
+            [each for each in moving if each],
+            [values[i] for i in operands if not varies[i]],
+        )
+        if operation == "variable":
+            lines[index] = Line(detail, 0.0, 1.0)
+        elif len(parts) == len(moving) and len({each.variable for each in parts}) == 1:
+            variable, intercept, slope = parts[0]
+            if operation == "sum":
+                intercept = sum(each.intercept for each in parts) + sum(others)
+                lines[index] = Line(variable, intercept, sum(each.slope for each in parts))
+            elif operation == "negate":
+                lines[index] = Line(variable, -intercept, -slope)
+            elif operation == "multiply" and others:
+                lines[index] = Line(variable, intercept * others[0], slope * others[0])
+            elif operation == "divide" and not varies[operands[1]]:
+                lines[index] = Line(variable, intercept / others[0], slope / others[0])
+    return lines
+
+
+def _ending_at_zero(problems: Problems, variable: int, lines: dict[int, Line]) -> Iterator[Line]:
+    """The factors and divisors that are 0 at an end of the variable's range, signed to be ≥ 0."""
+    low, high = problems.lower[variable], problems.upper[variable]
+    for i, constraint in enumerate(problems.tape.constraints):
+        if line := lines.get(constraint.body):
+            sides = np.array([problems.constraint_lower[i], problems.constraint_upper[i]])
+            ends = np.where(line.slope == 0, np.nan, np.sort(line.where_it_is(sides), axis=0))
+            low, high = np.fmax(low, ends[0]), np.fmin(high, ends[1])
+    factors, singular = _uses(problems.tape, lines)
+    # The variable itself would be known only to the last digit of that end, so not near its own 0.
+    if np.any((low <= 0) & (high >= 0)) and not all(np.any(line.intercept) for line in singular):
+        return
+    for line in (*singular, *factors):
+        for end, inwards in ((low, 1), (high, -1)):
+            if np.all((line.intercept != 0) & (low < high) & _is_root(line, end)):
+                sign = inwards * np.sign(line.slope)
+                yield Line(variable, sign * line.intercept, sign * line.slope)
+
+
+def _uses(tape: Tape, lines: dict[int, Line]) -> tuple[list[Line], list[Line]]:
+    """The linear steps that are factors of a product; and those at whose 0 the model ends."""
+    factors, singular = list[int](), list[int]()
+    for step in (tape.steps[index] for index in tape.needed_steps if index not in lines):
+        if step.operation in ("multiply", "divide"):
+            factors += step.operands
+        singular += tape.operands_singular_at_zero(step)
+    return [lines[i] for i in factors if i in lines], [lines[i] for i in singular if i in lines]
+
+
+def _is_root(line: Line, value: Any) -> Any:
+    """To within rounding: a bound typed as a/b means the price at which demand ends."""
+    root = line.where_it_is(0.0)
+    return np.isfinite(root) & (abs(root - value) <= ROUNDING * abs(root))
+
+
+def _substituted(problems: Problems, chosen: Line, lines: dict[int, Line]) -> Problems:
+    tape, variable, numbers = problems.tape, chosen.variable, [*problems.numbers]
+    steps: list[Step] = []
+    new: list[int] = []  # where each old step went
+
+    def add(step: Step) -> int:
+        steps.append(step)
+        return len(steps) - 1
+
+    def number(value: Any) -> int:
+        numbers.append(np.broadcast_to(value, len(problems)))
+        return add(Step("number", detail=len(numbers) - 1))
+
+    positions = len(numbers), len(numbers) + 1
+    a, slope = number(chosen.intercept), number(-chosen.slope)
+    form = add(Step("variable", detail=variable))
+    original = add(Step("price", (a, form, slope)))
+    for index, step in enumerate(tape.steps):
+        if step == Step("variable", detail=variable):
+            new.append(original)
+        elif index in lines and np.all(_is_root(lines[index], chosen.where_it_is(0.0))):
+            new.append(add(Step("multiply", (number(lines[index].slope / chosen.slope), form))))
+        else:
+            new.append(add(step.on(new)))
+    tape = tape.with_steps(steps, new.__getitem__).pruned()
+    variables = [*tape.variables]
+    variables[variable] = variables[variable]._replace(line=positions)
+
+    lower, upper, initial = problems.lower.copy(), problems.upper.copy(), problems.initial.copy()
+    ends = chosen.intercept + chosen.slope * np.array([lower[variable], upper[variable]])
+    lower[variable], upper[variable] = 0.0, ends.max(axis=0)
+    initial[variable] = np.clip(
+        chosen.intercept + chosen.slope * initial[variable], 0, upper[variable]
+    )
+    return replace(
+        problems,
+        tape=tape._replace(variables=tuple(variables)),
+        numbers=np.array(numbers),
+        lower=lower,
+        upper=upper,
+        initial=initial,
+    )

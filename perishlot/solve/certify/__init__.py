@@ -1,0 +1,1 @@
+"""The judge of every point: the user's own Pyomo model, in arbitrary precision."""

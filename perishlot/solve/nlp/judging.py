@@ -1,0 +1,105 @@
+"""A point counts only where it is feasible, and only at its true value.
+
+A solver works in floats, and a global one finds the very corner where rounding, or a violation
+of 1e-9, beats the true optimum. So points are put before the judge that comes with each problem:
+the user's own model, in arbitrary precision (`certify`).
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from perishlot.models.values import Array
+from perishlot.solve.bridge.problems import Problems
+from perishlot.solve.certify.arithmetic import Number
+from perishlot.solve.certify.certificate import Certificate, broken_by, certificate, outside_domains
+from perishlot.solve.certify.feasibility import violations
+from perishlot.solve.core.status import Status, has_answer
+from perishlot.solve.core.tolerances import AUDIT, MEETS_BOUND, PROVED, ROUNDING
+from perishlot.solve.nlp.runaways import runaway
+from perishlot.solve.nlp.solutions import Solutions, highest_of_each
+
+
+class Verdict(NamedTuple):
+    """Of one point. `faults` says where the recording is not the user's model."""
+
+    certificate: Certificate
+    point: Array
+    gain: float
+    faults: list[str]
+
+
+def verdict_on(problem: Problems, point: Array, gain: float) -> Verdict:
+    """`gain` is what the point earns in floats."""
+    tape, declared = problem.tape, problem.declared(point)
+    given = problem.by_name(declared[:, 0].tolist())
+    found = certificate(problem.judges[0, 0], given, problem.limits_by_name(), tape.sign * gain)
+    values = np.array([float(found.point[each.name]) for each in tape.variables])[:, None]
+    has_moved = values != declared
+    is_suspect = not np.allclose(values, declared, rtol=MEETS_BOUND, atol=0)
+    is_suspect |= bool(found.broken) or bool((values[tape.integers] % 1).any())
+    faults = list(_faults(problem, point, given)) if is_suspect else []
+    if has_moved.any():
+        point = np.where(has_moved, problem.coordinates(values), point)
+    return Verdict(found, point, tape.sign * found.objective, faults)
+
+
+def _faults(problem: Problems, point: Array, given: dict[str, Number]) -> Iterator[str]:
+    """What the point breaks by far more than any solver may, though the recording allows it."""
+    judge, at = problem.judges[0, 0], problem.assess(point)
+    yield from outside_domains(judge, given)
+    names = (each.name for each in problem.tape.constraints)
+    allowed = dict(zip(names, ((AUDIT + at.violations) * at.body_sizes)[:, 0], strict=True))
+    for name, excess in violations(judge.requirements, judge.defaults | given).items():
+        if allowed.get(name, 0.0) < excess < np.inf:
+            yield broken_by(name, excess)
+
+
+def judged(problems: Problems, found: Solutions, rows: Array | None = None) -> Solutions:
+    """With these rows, or all, made feasible and priced exactly, or shown to run off."""
+    for i in range(len(problems)) if rows is None else rows:
+        has_point = has_answer(found.status[i]) or found.status[i] == Status.UNBOUNDED
+        if has_point and problems.judges[0, i]:
+            found = found.with_rows([i], _judged(problems.take([i]), found.take([i])))
+    return found
+
+
+def _judged(problem: Problems, found: Solutions) -> Solutions:
+    gain, status = float(found.gain[0]), found.status
+    if status[0] == Status.UNBOUNDED:
+        if way_out := runaway(problem, found.points):
+            return found._replace(gain=np.array([way_out.gain]))
+        gain, status = (
+            float(problem.assess(found.points).gain[0]),
+            np.array([Status.LOCALLY_OPTIMAL]),
+        )
+    verdict = verdict_on(problem, found.points, gain)
+    if verdict.faults:
+        return found._replace(status=status, gain=np.array([gain]))  # the audit will report them
+    if verdict.certificate.broken:
+        return found._replace(
+            status=np.array([Status.LOCALLY_INFEASIBLE]), gain=np.array([-np.inf])
+        )
+    if not np.isfinite(verdict.gain):
+        return found.failed_where(np.array([True]))
+    if abs(verdict.gain - gain) > PROVED * max(abs(gain), ROUNDING / PROVED * found.size[0]):
+        status = np.array([Status.LOCALLY_OPTIMAL])  # what was proved, was proved of another value
+    size = problem.assess(verdict.point).size
+    return found._replace(
+        status=status, gain=np.array([verdict.gain]), points=verdict.point, size=size
+    )
+
+
+@np.errstate(all="ignore")
+def best_of_each(found: Solutions, owner: Array, copies: Problems) -> Solutions:
+    """`owner` says of which problem each point is a copy. A point does not win on its floats if
+    it breaks a constraint, if rounding may have added to its gain, or if it runs off."""
+    if copies.judges[0, 0]:
+        is_doubtful = copies.assess(found.points).violation > 0
+        is_doubtful |= ~(ROUNDING * found.size <= MEETS_BOUND * abs(found.gain))
+        is_doubtful |= found.status == Status.UNBOUNDED
+        while is_doubtful[winners := highest_of_each(owner, found.merit(copies))].any():
+            found = judged(copies, found, winners[is_doubtful[winners]])
+            is_doubtful[winners] = False
+    return found.best_of_each(owner, copies)

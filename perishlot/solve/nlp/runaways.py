@@ -1,0 +1,84 @@
+"""The evidence for `unbounded`: certified points that go on improving. A large value is none."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from perishlot.models.values import Array
+from perishlot.solve.bridge.problems import Problems
+from perishlot.solve.certify.arithmetic import PRECISE, Number
+from perishlot.solve.certify.certificate import certificate
+
+_TRAIL = (1.0, 1e4, 1e8, 1e12)  # the factors by which a variable that runs off is moved
+_BITS = 2048  # enough to see 1/Q still fall beside a constant
+_UNSEEN = PRECISE.eps * 2**100  # of a gain: a smaller rise may be rounding even so
+_FAR_OUT = 1e6
+_STEADY = 0.9  # of the rise before it: a rise that does not fade, as that of log(x) does not
+
+Way = dict[int, int]  # the variables that move, each with 1 if it grows and −1 if it shrinks
+
+
+class Runaway(NamedTuple):
+    """`gain` is ∞, or else the limit that the points near."""
+
+    variable: str
+    gain: float
+
+
+@np.errstate(all="ignore")
+def runaway(problem: Problems, point: Array) -> Runaway | None:
+    """Each variable is tried alone, the furthest out first, and then all that are far out."""
+
+    def distance(way: Way) -> float:
+        return max(abs(point[i, 0]) ** power for i, power in way.items())
+
+    ways = sorted(_ways_out(problem, point), key=distance, reverse=True)
+    far_out = {i: power for way in ways if distance(way) > _FAR_OUT for i, power in way.items()}
+    for way in [*ways, far_out] if len(far_out) > 1 else ways:
+        if gains := _improving_gains(problem, point, way):
+            is_steady = gains[-1] - gains[-2] >= _STEADY * (gains[-2] - gains[-3])
+            name = problem.tape.variables[next(iter(way))].name
+            return Runaway(name, np.inf if is_steady else float(gains[-1]))
+    return None
+
+
+def _ways_out(problem: Problems, point: Array) -> Iterator[Way]:
+    """To ±∞, or to a bound of 0 at which the model is undefined."""
+    for i, variable in enumerate(problem.tape.variables):
+        value = point[i, 0]
+        if not value or (problem.tape.is_large and 1 / _FAR_OUT < abs(value) < _FAR_OUT):
+            continue
+        if np.isinf((problem.upper if value > 0 else problem.lower)[i, 0]):
+            yield {i: 1}
+        if (problem.lower if value > 0 else problem.upper)[i, 0] == 0 and not variable.integer:
+            at_zero = point.copy()
+            at_zero[i] = 0.0
+            is_reached = abs(problem.assess(at_zero).gain[0]) < problem.largest_gain
+            if variable.role in ("price", "period") or not is_reached:
+                yield {i: -1}
+
+
+def _improving_gains(problem: Problems, point: Array, way: Way) -> list[Number]:
+    """Empty unless each point of the trail is feasible, and better than the one before."""
+    tape, gains = problem.tape, list[Number]()
+    moving = {tape.variables[i].name for i in way}
+    others = {name: ends for name, ends in problem.limits_by_name().items() if name not in moving}
+    for factor in _TRAIL:
+        values = [PRECISE.mpf(x) for x in point[:, 0].tolist()]
+        for i, variable in enumerate(tape.variables):
+            values[i] *= PRECISE.mpf(factor) ** way.get(i, 0)
+            if variable.line:  # as a float, the price could not tell λ = 1e-20 from 0
+                a, slope = (
+                    problem.numbers[variable.line[0], 0],
+                    problem.numbers[variable.line[1], 0],
+                )
+                values[i] = (float(a) - values[i]) / float(slope)
+        found = certificate(problem.judges[0, 0], problem.by_name(values), others, least_bits=_BITS)
+        if found.value is None or found.broken:
+            return []
+        gain = tape.sign * found.value.number
+        if gains and gain - gains[-1] <= _UNSEEN * abs(gain):
+            return []
+        gains.append(gain)
+    return gains

@@ -1,0 +1,87 @@
+"""What an attempt at a proof has shown, and in which words."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from perishlot.solve.bridge.accuracy import Tolerance
+from perishlot.solve.core.caveats import Claim
+from perishlot.solve.core.status import Status, has_answer, is_proved
+from perishlot.solve.nlp.solutions import Solutions
+from perishlot.solve.proof import maingo
+
+
+@dataclass(frozen=True, kw_only=True)
+class Proof:
+    """What is known about one problem after the attempt."""
+
+    best: Solutions  # the best point, with its status
+    bound: float = np.inf  # nothing in the box gains more
+    tolerance: Tolerance = Tolerance(0.0, False)  # noqa: RUF009 (it is a tuple)
+    chosen_ends: tuple[str, ...] = ()
+    nodes: int = 0
+    reason: str = ""  # why it is no proof
+    is_conflict: bool = False
+    runaway: str = ""  # the variable in which it is unbounded
+
+    @property
+    def status(self) -> Status:
+        return Status(self.best.status[0])
+
+    @property
+    def gain(self) -> float:
+        return float(self.best.gain[0])
+
+    @property
+    def has_point(self) -> bool:
+        """An answer, or one of the points that run off."""
+        return self.gain > -np.inf
+
+    def rules_out(self, gain: float) -> bool:
+        """Whether this gain would be no better than the best point, to within the tolerance."""
+        return gain <= self.gain + self.tolerance.gap
+
+    @property
+    def holds(self) -> bool:
+        return bool(is_proved(self.status))
+
+    @property
+    def is_worth_a_word(self) -> bool:
+        """Whether a proof was tried, or there is a reason why not."""
+        return self.status != Status.UNBOUNDED and bool(self.reason or self.bound < np.inf)
+
+    @property
+    def gap(self) -> float | None:
+        is_known = has_answer(self.status) and self.bound < np.inf
+        if not is_known:
+            return 0.0 if self.status == Status.OPTIMAL else None
+        return max(self.bound - self.gain, 0.0)
+
+    def with_status(self, status: Status) -> "Proof":
+        return replace(self, best=self.best._replace(status=np.array([status])))
+
+    def against(self, gain: float) -> "Proof":
+        """The proof, as it stands once the answer that is reported is known to have this gain."""
+        if self.status == Status.UNBOUNDED:
+            return self
+        excess = self.bound - gain
+        if excess < -self.tolerance.gap:
+            reason = "a feasible point beats the prover's bound, which is a conflict"
+            proof = replace(self, bound=np.inf, is_conflict=True, reason=reason)
+            return proof.with_status(Status.LOCALLY_OPTIMAL)
+        if excess <= self.tolerance.gap:
+            return self.with_status(Status.OPTIMAL)
+        reason = (
+            self.reason or "no point reaches the prover's bound, which may lie just past a step"
+        )
+        return replace(self, reason=reason).with_status(Status.LOCALLY_OPTIMAL)
+
+    def sentence(self, region: str = "") -> str:
+        if not self.holds:
+            return f"No proof: {self.reason}."
+        claim = f"nothing is better by more than {self.tolerance.words}"
+        claim = claim if self.status == Status.OPTIMAL else "nothing is feasible"
+        by = f"{maingo.name()}, {self.nodes:,} nodes" if self.nodes else "interval arithmetic"
+        ends = f"in a box that we closed with {', '.join(self.chosen_ends)}"
+        ends = ends if self.chosen_ends else "in the whole box that the bounds allow"
+        return Claim(f"Proof ({by}): {claim}, {region}{ends}.")
