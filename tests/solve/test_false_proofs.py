@@ -4,7 +4,7 @@ import numpy as np
 import oracle
 import pyomo.environ as pyo
 import pytest
-from known import AT_PRICE_70, AT_PRICE_80, BASE, FREE, NEAR_BEST, gives, said
+from known import AT_PRICE_70, AT_PRICE_80, BASE, FREE, NEAR_BEST, gives, proves, said
 
 from perishlot import build_model, example, optimize, solve_model
 from perishlot.solve.bridge import recording
@@ -16,16 +16,16 @@ def test_a_condition_is_not_a_constraint():
     def never_binds(m):
         m.van = pyo.Constraint(expr=m.demand * m.period <= pyo.Expr_if(m.q_bar >= 20, 50, 40))
 
-    gives(FREE, extend=never_binds)
+    proves(FREE, extend=never_binds)
 
 
 def test_an_exponential_that_underflows():
     dairy = example("dairy").replace(max_price=20, min_period=0.5)
-    gives(1129.075365, dairy.replace(constraints=["q_bar * (1 - exp(-Q)) >= 100"]))
+    proves(1129.075365, dairy.replace(constraints=["q_bar * (1 - exp(-Q)) >= 100"]))
 
 
 def test_scip_and_an_equality_with_a_constant():
-    gives(AT_PRICE_70, NEAR_BEST.replace(constraints=["price == 70"]), solver="scip_direct")
+    proves(AT_PRICE_70, NEAR_BEST.replace(constraints=["price == 70"]), solver="scip_direct")
 
 
 def test_scip_and_a_range_with_a_constant():
@@ -33,7 +33,7 @@ def test_scip_and_a_range_with_a_constant():
         m.store = pyo.Constraint(expr=pyo.inequality(2, m.order_quantity + m.demand * m.period, 12))
         m.sales = pyo.Constraint(expr=m.demand == 4)
 
-    gives(AT_PRICE_80, NEAR_BEST, extend=band, solver="scip_direct")
+    proves(AT_PRICE_80, NEAR_BEST, extend=band, solver="scip_direct")
 
 
 def test_a_solvers_refuted_proof_is_a_conflict(monkeypatch):
@@ -87,9 +87,15 @@ class ForPyomo:
     exp, where = staticmethod(pyo.exp), staticmethod(pyo.Expr_if)
 
 
-@pytest.mark.seeds(quick=4, full=1000)
+@pytest.mark.seeds(quick=1, full=100)
 @pytest.mark.parametrize("solver", [None, "scip_direct"])
-def test_no_claim_is_refuted_by_a_known_point_or_a_grid(seed, solver):
+def test_nine_in_ten_are_proved_and_no_claim_is_refuted(seed, solver):
+    statuses = [checked_status(10 * seed + i, solver) for i in range(10)]
+    assert statuses.count("optimal") >= 9
+
+
+def checked_status(seed, solver):
+    """Of a random problem with a known feasible point, which a grid must not refute either."""
     rng = np.random.default_rng(seed)
     point = (rng.uniform(55, 90), rng.uniform(0.08, 0.6), int(rng.integers(9, 12)))
     rules = []
@@ -126,3 +132,4 @@ def test_no_claim_is_refuted_by_a_known_point_or_a_grid(seed, solver):
         axes = np.ix_(np.linspace(1, 99, 400), np.geomspace(0.01, 2, 400), [9, 10, 11])
         rival = max(gain(*point), gain(*axes).max())
         assert best.objective >= rival - 1e-6 * abs(rival)
+    return result.status

@@ -221,15 +221,14 @@ def test_the_flags(cli, tmp_path):
 
 
 @pytest.mark.seeds(quick=4, full=500)
-def test_a_dense_grid_beats_no_bound(seed, record_property):
+def test_every_answer_is_proved_and_a_dense_grid_beats_no_bound(seed):
     fields, texts, best_on_a_grid = constrained_problem(seed)
     result = optimize(Scenario(**fields, constraints=texts))
-    record_property("status", result.status)
     assert result.best, result.status
     assert not {"audit-failed", "conflict", "methods-disagree"} & set(result.warning_codes)
     gain, grid = oracle.sign(fields) * result.best.objective, best_on_a_grid(result.best.q_bar)
-    assert result.status == "optimal" or seed >= 8
-    assert result.bound_gap is None or grid <= gain + result.bound_gap + 1e-9 * abs(gain)
+    assert result.status == "optimal"
+    assert grid <= gain + result.bound_gap + 1e-9 * abs(gain)
 
 
 @pytest.mark.parametrize("is_proved", [True, False])

@@ -14,7 +14,6 @@ from typing import NamedTuple
 import mpmath
 import numpy as np
 import pyomo.environ as pyo
-from scipy.optimize import minimize
 from scipy.special import exprel, hyp1f1, hyp2f1
 
 from perishlot import Decision, Model
@@ -366,7 +365,7 @@ def parameters(rng):
 
 @np.errstate(all="ignore")
 def optimum(family, values, ranges):
-    """The best point of a grid on the stable form, polished by Nelder–Mead."""
+    """The best point of a grid on the stable form, refined by ever finer grids."""
     sign, smooth = 1 if family.sense == "minimize" else -1, [d for d in ranges if d != "n"]
 
     def loss(x, count):
@@ -377,22 +376,15 @@ def optimum(family, values, ranges):
         return np.r_[low, np.geomspace(low or high * 1e-7, high, 150)]
 
     grid = np.array([*product(*(axis(*ranges[d]) for d in smooth))]).T
-    found = []
+    stencil, found = np.array([*product(np.linspace(-1, 1, 9), repeat=len(smooth))]).T, []
     for count in range(1, ranges.get("n", (1, 1))[1] + 1):
         x = grid[:, loss(grid, count).argmin()]
-        for _ in range(3):  # it can stall against a bound
-            options = {"xatol": 1e-11, "fatol": np.inf, "maxfev": 600}
-            options["initial_simplex"] = _simplex(x, [ranges[d] for d in smooth])
-            bounds = [ranges[d] for d in smooth]
-            x = minimize(loss, x, (count,), "Nelder-Mead", bounds=bounds, options=options).x
+        low, high = np.array([ranges[d] for d in smooth], dtype=float).T
+        width = np.maximum(x / 2, 1e-7 * high)
+        for _ in range(120):  # a small grid around the best point, which shrinks as it follows that
+            near = np.clip(x[:, None] + width[:, None] * stencil, low[:, None], high[:, None])
+            x, width = near[:, loss(near, count).argmin()], 0.87 * width
         found.append((float(loss(x, count)), count, x))
     least, count, x = min(found, key=lambda each: each[0])
     point = dict(zip(smooth, x.tolist(), strict=True)) | ({"n": count} if "n" in ranges else {})
     return point, sign * least
-
-
-def _simplex(x, bounds):
-    """Its edges point towards the middle of the bounds."""
-    low, high = np.array(bounds, dtype=float).T
-    step = np.minimum(0.05 * np.maximum(x, 1e-5 * high), (high - low) / 4)
-    return np.vstack([x, x + np.diag(np.where(x > (low + high) / 2, -step, step))])

@@ -7,7 +7,7 @@ from pathlib import Path
 import pyomo.environ as pyo
 import pytest
 
-from perishlot import Model, example, optimize
+from perishlot import Decision, Model, Scenario, example, optimize
 
 BASE = example("example-1").replace(model="decay-profit")
 NEAR_BEST = BASE.replace(min_q_bar=9, max_q_bar=12)
@@ -46,3 +46,27 @@ GALLERY = Path(__file__).parents[2] / "examples" / "gallery"
 
 def gallery(name):
     return runpy.run_path(str(GALLERY / f"{name}.py"))["model"]
+
+
+def scenario_of(objective, decisions, parameters=None, *, sense="minimize", **constraints):
+    """`decisions` gives each one's bounds, or a `Decision`."""
+    decisions = {
+        name: each if isinstance(each, Decision) else Decision(*each)
+        for name, each in decisions.items()
+    }
+    model = Model(
+        name="case",
+        sense=sense,
+        objective=objective,
+        decisions=decisions,
+        parameters=parameters or {},
+        constraints=constraints,
+    )
+    return Scenario(model=model)
+
+
+def proves(right, scenario=BASE, **options):
+    result = gives(right, scenario, **options)
+    assert result.status == "optimal", result.checks
+    assert result.bound_gap <= 1e-6 * abs(right)
+    return result

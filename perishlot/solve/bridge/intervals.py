@@ -95,8 +95,8 @@ def enclosures(
             found = Interval(lower[detail], upper[detail])
         elif operation in ("number", "literal"):
             value = problems.numbers[detail] if operation == "number" else np.float64(detail)
-            # A coefficient without a value, as 1/θ at θ = 0, is in a form that is not used there.
-            found = ANYTHING if np.isnan(value).any() else Interval(value, value)
+            # A coefficient may have overflowed, or have no value, as 1/θ has none at θ = 0.
+            found = Interval(value, value) if np.isfinite(value).all() else hull(value)
         elif operation in FORWARD:
             found = FORWARD[operation](*(ranges[i] for i in operands))
         else:

@@ -1,5 +1,6 @@
 """Shorter tapes for the same model."""
 
+import math
 from collections.abc import Hashable
 from dataclasses import replace
 
@@ -11,6 +12,7 @@ from perishlot.solve.bridge.intervals import enclosures
 from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.bridge.tape import Step
 
+_LARGE = 1e4  # times what is left of a bound without them: constants that are worth moving
 _TIGHTER = 2  # the factor by which another form's bounds must beat those of the first
 
 
@@ -46,6 +48,34 @@ def with_equal_steps_shared(problems: Problems) -> Problems:
         new.append(positions[key])
     shared = tape._replace(expressions=()).with_steps(steps, new.__getitem__).pruned()
     return replace(problems, tape=shared, numbers=np.array(numbers))
+
+
+@np.errstate(all="ignore")
+def with_large_constants_moved(problems: Problems) -> Problems:
+    """1e10 + x ≥ 1e10 + 2 as x ≥ 2. A solver's tolerance is a share of the terms that it sees."""
+    tape, lower, upper = problems.tape, problems.constraint_lower, problems.constraint_upper
+    if not tape.constraints or tape.is_large:
+        return problems
+    values, varies = problems.replay(problems.initial), tape.varying()
+    steps, constraints, bounds = [*tape.steps], [*tape.constraints], np.array([lower, upper])
+    for i, constraint in enumerate(tape.constraints):
+        terms = tape.signed_terms(constraint.body)
+        constants = [sign * values[step] for sign, step in terms if not varies[step]]
+        rest = abs(bounds[:, i] - sum(constants))
+        if len(constants) == len(terms) or not (sum(map(abs, constants)) > _LARGE * rest).any():
+            continue
+        parts = np.broadcast_arrays(bounds[:, i], *(-each for each in constants))
+        bounds[:, i] = np.vectorize(lambda *parts: math.fsum(parts))(*parts)
+        operands = []
+        for sign, step in (term for term in terms if varies[term[1]]):
+            steps += [Step("negate", (step,))] * (sign < 0)
+            operands.append(step if sign > 0 else len(steps) - 1)
+        steps.append(Step("sum", tuple(operands)))
+        constraints[i] = constraint._replace(body=len(steps) - 1)
+    if len(steps) == len(tape.steps):
+        return problems
+    tape = tape._replace(steps=tuple(steps), constraints=tuple(constraints))
+    return replace(problems, tape=tape, constraint_lower=bounds[0], constraint_upper=bounds[1])
 
 
 @np.errstate(all="ignore")

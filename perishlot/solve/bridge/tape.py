@@ -335,8 +335,11 @@ class Tape(NamedTuple):
         return sizes
 
     def gain_terms(self, *, whole: Container[int] = ()) -> list[tuple[int, int]]:
-        """The signed steps that add up to the gain. Those in `whole` are not taken apart."""
-        terms, pending = [], [(self.sign, self.objective)]
+        return [(self.sign * sign, i) for sign, i in self.signed_terms(self.objective, whole)]
+
+    def signed_terms(self, step: int, whole: Container[int] = ()) -> list[tuple[int, int]]:
+        """The signed steps that add up to this one. Those in `whole` stay in one piece."""
+        terms, pending = [], [(1, step)]
         while pending:
             sign, index = pending.pop()
             operation, operands, _ = self.steps[index]

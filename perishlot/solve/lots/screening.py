@@ -56,13 +56,17 @@ def _restricted(problem: LotProblem, table: LotTable, group: "Group") -> LotTabl
 
 def stands(closed: Policies, problems: "Problems", values: Values) -> Array:
     """Where the closed form's answer holds under all that was added."""
+    from perishlot.solve.bridge.simplifying import with_large_constants_moved
     from perishlot.solve.lots.points import points_of
 
     tape = problems.tape
     if tape.added_variables:
         return np.zeros(len(problems), dtype=bool)  # only a solver can place those
     feasible = closed.answered & (not tape.integers)
-    feasible &= problems.assess(points_of(closed, problems)).violation <= ROUNDING
+    feasible &= (
+        with_large_constants_moved(problems).assess(points_of(closed, problems)).violation
+        <= ROUNDING
+    )
     is_free = np.full(len(problems), not any(each.has_variables for each in tape.constraints))
     for name in ("price", "period"):
         (low, high), value = problems.bounds_of(name), getattr(closed, name)

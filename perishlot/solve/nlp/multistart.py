@@ -10,6 +10,7 @@ import numpy as np
 from perishlot.models.values import Array
 from perishlot.solve.bridge.domains import within_domain, without_outer_logs
 from perishlot.solve.bridge.problems import Problems
+from perishlot.solve.bridge.simplifying import with_large_constants_moved
 from perishlot.solve.bridge.substitution import with_linear_forms_as_variables
 from perishlot.solve.core.options import SolverSettings
 from perishlot.solve.core.status import Status, has_answer, is_proved
@@ -59,7 +60,7 @@ def plainly_infeasible(problems: Problems) -> Array:
 
 
 def _prepared(problems: Problems) -> Problems:
-    return within_domain(without_outer_logs(problems))
+    return within_domain(without_outer_logs(with_large_constants_moved(problems)))
 
 
 def _local(solver: Solver) -> Solver:

@@ -14,7 +14,7 @@ import numpy as np
 
 from perishlot.errors import UnsupportedModelError
 from perishlot.models.values import Array
-from perishlot.solve.bridge.accuracy import rounding_error, tolerances
+from perishlot.solve.bridge.accuracy import is_too_rough, tolerances
 from perishlot.solve.bridge.intervals import best_possible
 from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.nlp import multistart
@@ -119,9 +119,12 @@ def _program(
     start = np.clip(np.nan_to_num(proof.best.points), lower, upper)
     unit = proof.tolerance.unit if proof.has_point else None
     try:
-        return program_for(problem, lower, upper, start, unit, in_logs=effort.is_second)
+        program = program_for(problem, lower, upper, start, unit, in_logs=effort.is_second)
     except UnsupportedModelError as refusal:
         return str(refusal)
+    if proof.has_point and is_too_rough(program.problem, program.start, proof.tolerance):
+        return "rounding in the objective is larger than the tolerance"
+    return program
 
 
 def _by_groups(
@@ -171,10 +174,6 @@ def _run(
     proof = replace(proof, nodes=proof.nodes + max(reply.nodes, 1))
     if reply.point is not None and not proof.rules_out(bound):
         proof = with_point(problem, proof, program.point_of(reply.point), solver)
-    if proof.has_point and rounding_error(program.problem, program.start) > proof.tolerance.gap:
-        return replace(
-            proof, reason="rounding in the objective is larger than the tolerance"
-        ), np.inf
     if reply.failure == OUT_OF_TIME or solver.settings.deadline.has_passed:
         proof = replace(proof, reason=OUT_OF_TIME)
     elif reply.failure:

@@ -15,7 +15,7 @@ import numpy as np
 from perishlot.models.values import Array
 from perishlot.solve.bridge.accuracy import tolerances
 from perishlot.solve.bridge.problems import Problems
-from perishlot.solve.bridge.simplifying import with_equal_steps_shared
+from perishlot.solve.bridge.simplifying import with_equal_steps_shared, with_large_constants_moved
 from perishlot.solve.bridge.substitution import with_linear_forms_as_variables
 from perishlot.solve.core.options import Options
 from perishlot.solve.core.status import Status, has_answer
@@ -51,7 +51,8 @@ def prove(
     unproved = np.where(has_answer(known.status), Status.LOCALLY_OPTIMAL, Status.LOCALLY_INFEASIBLE)
     unproved[known.status == Status.UNBOUNDED] = Status.UNBOUNDED
     allowed = tolerances(problems, known.points, np.nan_to_num(known.gain, neginf=0))
-    problems = with_equal_steps_shared(with_linear_forms_as_variables(problems))
+    problems = with_linear_forms_as_variables(with_large_constants_moved(problems))
+    problems = with_equal_steps_shared(problems)
     known = known._replace(status=unproved, points=problems.substituted(known.points))
     proofs = [Proof(best=known.take([i]), tolerance=each) for i, each in enumerate(allowed)]
     at_least = np.array([least_gain_of_interest(proof) for proof in proofs])

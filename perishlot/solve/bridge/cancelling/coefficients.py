@@ -19,8 +19,9 @@ from perishlot.solve.certify.arithmetic import PRECISE, Number
 from perishlot.solve.certify.formula import Formula, Node
 
 CANCELS = 1e-2  # a sum is less than this share of its largest term
-_EXACTLY = PRECISE.mpf(2) ** -700  # the same, for a sum that is 0 but for the probe's own rounding
+_EXACTLY = PRECISE.mpf(2) ** -1000  # the same, for a sum that is 0 but for the probe's own rounding
 _TINY_RATE, _LARGEST_RATE = 1e-9, 2.0
+_LEAST_RATE = 1e-30  # so that its fourth power leaves the probe most of its digits
 _MOVED = 1e-12
 _LARGEST_EXPONENT = 1e4
 _FLOATS_SUFFICE = 1e-10  # the width of its interval, which is a thousand times its rounding
@@ -77,7 +78,9 @@ def parameter(position: int, value: float, *, is_in_an_exponent: bool) -> Coeffi
     probe = PRECISE.mpf(value if value and np.isfinite(value) else 1e-3 * (1 + chance))
     probe *= 1 + PRECISE.mpf(_MOVED * chance)
     is_rate = is_in_an_exponent and abs(probe) <= _LARGEST_RATE
-    return Coefficient(probe * (_TINY_RATE if is_rate else 1), Node("parameter", (), position))
+    if is_rate:
+        probe *= max(_TINY_RATE, _LEAST_RATE * (1 + chance) / abs(probe))
+    return Coefficient(probe, Node("parameter", (), position))
 
 
 def function_of(operation: str, operands: Sequence[Coefficient]) -> Coefficient:

@@ -132,12 +132,15 @@ class _Writer:
     def _forms_for_bounds(self, printed: Polynomial) -> Iterator[int]:
         """Far out, e^(θT) − e^(gT) is ∞ − ∞. With the larger one taken out, its sign is plain."""
         yield self._sum(printed)
-        exponentials = [factor for factor in factors_of(printed) if factor.is_exponential]
-        if len(exponentials) > _MOST_PIVOTS:
+        functions = [f for f in factors_of(printed) if f.has_series and not f.remainder.order]
+        if len(functions) > _MOST_PIVOTS:
             return
         yield self._sum(printed, by_exponentials=True)
-        for pivot in exponentials:
-            family = {(each, 1) for each in exponentials if are_related(each, pivot)}
+        for pivot in functions:
+            related = [each for each in functions if are_related(each, pivot)]
+            if len(related) < len(functions):  # one exponent may be large while another is small
+                yield self._sum(without_cancelling(self._factors, printed, kept=related))
+            family = {(each, 1) for each in related if each.is_exponential and pivot.is_exponential}
             if len(family) > 1:
                 inside = {powers: each for powers, each in printed.items() if powers & family}
                 rest = {powers: each for powers, each in printed.items() if powers not in inside}

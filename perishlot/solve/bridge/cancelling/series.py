@@ -7,7 +7,7 @@ repeated until nothing cancels. Every step is an identity, so a wrong guess cost
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from perishlot.solve.bridge.cancelling.coefficients import CANCELS, ONE, constant, function_of
 from perishlot.solve.bridge.cancelling.polynomials import (
@@ -73,10 +73,15 @@ def with_exponents_added(factors: Factors, polynomial: Polynomial) -> Polynomial
     return total(scaled(of_term(powers), each) for powers, each in polynomial.items())
 
 
-def without_cancelling(factors: Factors, polynomial: Polynomial) -> Polynomial:
+def without_cancelling(
+    factors: Factors, polynomial: Polynomial, kept: Collection[Factor] = ()
+) -> Polynomial:
+    """The functions in `kept` stay as they are."""
     polynomial = _with_close_rates_apart(factors, polynomial)
     logarithms = {
-        powers: {f: n for f, n in powers if f.has_series and f.remainder == ("log", 0) and n}
+        powers: {
+            f: n for f, n in powers if f.has_series and f.remainder == ("log", 0) and f not in kept
+        }
         for powers in polynomial
     }
     polynomial = _expanded(factors, polynomial, logarithms)  # 1 + u has lost digits already
@@ -84,7 +89,7 @@ def without_cancelling(factors: Factors, polynomial: Polynomial) -> Polynomial:
         wanted: dict[Powers, dict[Factor, int]] = defaultdict(dict)
         for terms in _cancelling_terms(polynomial) if 1 < len(polynomial) < _MOST_TERMS else ():
             for powers, differing in _what_differs(terms).items():
-                wanted[powers] |= differing
+                wanted[powers] |= {f: n for f, n in differing.items() if f not in kept}
         if not any(wanted.values()):
             break
         polynomial = _expanded(factors, polynomial, wanted)

@@ -1,0 +1,25 @@
+"""The field's models, typed in as printed, are solved and proved at any rate."""
+
+import pytest
+from families import FAMILIES, instance
+
+from perishlot import Scenario, optimize
+
+BLOCK = 25
+
+
+@pytest.mark.seeds(quick=1, full=1000 // BLOCK)
+def test_no_claim_is_false_and_nearly_all_are_proved(seed):
+    assert len(FAMILIES) <= BLOCK
+    unproved = []
+    for case in map(instance, range(seed * BLOCK, (seed + 1) * BLOCK)):
+        result = optimize(Scenario(model=case.model))
+        assert result.status in ("optimal", "locally_optimal"), case.name
+        objective = result.best.objective
+        assert objective == pytest.approx(case.earned(result.best.decisions), rel=1e-14), case.name
+        if result.status == "optimal":
+            assert objective == pytest.approx(case.best, rel=1e-6), case.name
+            assert result.bound_gap <= 1e-6 * abs(objective), case.name
+        else:
+            unproved.append(case.name)
+    assert len(unproved) <= 0.05 * BLOCK, unproved

@@ -1,0 +1,158 @@
+"""A point counts only where it is feasible, and only at its true value."""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+
+import mpmath
+import pyomo.environ as pyo
+import pytest
+from known import AT_PRICE_70, BASE, proves, said, scenario_of
+from pyomo.environ import exp
+
+from perishlot import (
+    Decision,
+    Scenario,
+    compare,
+    optimize,
+    optimize_batch,
+    scenario_grid,
+    solve_model,
+)
+from perishlot.solve.bridge import problems
+
+EOQ = math.sqrt(2 * 50 * 2000)
+
+
+def with_cosh(rate):
+    """It cancels as the usual stock term does, but no rewrite knows it."""
+
+    def cost(m):
+        return (50 + 2000 * (pyo.cosh(m.rate * m.T) - 1) / m.rate**2) / m.T
+
+    return scenario_of(cost, {"T": (0.01, 5)}, {"rate": rate})
+
+
+@pytest.mark.parametrize(("rate", "prove"), [(1e-5, True), (1e-8, True), (3e-5, False)])
+def test_what_rounding_leaves_open_is_said_and_named(rate, prove):
+    result = optimize(with_cosh(rate), prove=prove)
+    period = result.best.T
+    assert result.best.objective == pytest.approx(50 / period + 1000 * period, rel=1e-9)
+    assert (result.status, result.bound_gap) == ("locally_optimal", None)
+    assert result.warning_codes == ["rounding"]
+    assert "cosh(rate*T) - 1 cancels" in result.warnings[0]
+    assert not said(result, "othing is better")
+
+
+def test_a_batch_says_so_too():
+    rows = optimize_batch(scenario_grid(with_cosh(0.1), rate=[0.1, 1e-8]))
+    assert rows.status.tolist() == ["optimal", "locally_optimal"]
+    assert rows.message.str.contains("cancels").tolist() == [False, True]
+
+
+@pytest.mark.parametrize("rate", [1e-6, 1e-11])
+def test_constants_that_python_has_rounded(rate):
+    def cost(m):
+        return (50 + 2000 / rate**2 * (exp(rate * m.T) - 1) - 2000 / rate * m.T) / m.T
+
+    result = optimize(scenario_of(cost, {"T": (0, None)}))
+    is_harmless = rate > 1e-8
+    assert (result.status == "optimal", said(result, "as parameters")) == (
+        is_harmless,
+        not is_harmless,
+    )
+
+
+def test_equal_constants_are_rounded_alike():
+    def cost(m):
+        return (50 + 2000 / 1e-12**2 * (exp(1e-12 * m.T) - 1 - 1e-12 * m.T)) / m.T
+
+    proves(EOQ, scenario_of(cost, {"T": (0, None)}))
+
+
+def test_the_judge_needs_no_rewrite(monkeypatch):
+    """At x = 2,000 the rate is 1e-435, so two runs with 50 and 100 digits would agree on 0."""
+    monkeypatch.setattr(problems, "without_cancellation", lambda *given: given)
+
+    def cost(m):
+        return (exp(exp(-m.x / 2) * m.T) - 1) / exp(-m.x / 2)
+
+    model = scenario_of(cost, {"x": (0, 2000), "T": (3, 5)}).model
+    model = replace(model, approximations={"guess": lambda m: {"x": 2000, "T": 4}})
+    table = compare(Scenario(model=model), ["guess", "global"])
+    assert table.objective[0] == 4
+    assert table.objective[1] >= 3
+
+
+def test_a_cusp_gives_no_gain():
+    """Hock and Schittkowski's problem 13, whose optimum is 1 at (1, 0)."""
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(within=pyo.NonNegativeReals), pyo.Var(within=pyo.NonNegativeReals)
+    m.inside = pyo.Constraint(expr=m.y <= (1 - m.x) ** 3)
+    m.distance = pyo.Objective(expr=(2 - m.x) ** 2 + m.y**2)
+    assert 1 <= solve_model(m).objective <= 1 + 1e-5
+    assert Fraction(m.y.value) <= (1 - Fraction(m.x.value)) ** 3
+
+
+@pytest.mark.parametrize("large", [1e10, 1e15])
+@pytest.mark.parametrize("prove", [True, False])
+def test_a_large_constant_hides_no_violation(large, prove):
+    def limited(most):
+        least = {"least": lambda m: large + m.x >= large + 2}
+        return scenario_of(lambda m: m.x + 1, {"x": (0, most)}, **least)
+
+    assert optimize(limited(9), prove=prove).best.x >= 2
+    assert optimize(limited(1), prove=prove).best is None
+
+
+def test_nor_does_it_under_the_closed_form():
+    proves(AT_PRICE_70, BASE.replace(constraints=["1e13 + price <= 1e13 + 70"]))
+
+
+def test_an_answer_lies_inside_each_inequality():
+    result = optimize(BASE.replace(constraints=["demand * period <= 0.8"]))
+    price, period = Fraction(result.best.price), Fraction(result.best.period)
+    assert 0 <= Fraction(0.8) - (20 - Fraction(0.2) * price) * period < 1e-8
+
+
+def test_an_equality_is_restored():
+    circle = {"circle": lambda m: m.x**2 + m.y**2 == 2}
+    result = optimize(scenario_of(lambda m: m.x + m.y, {"x": (), "y": ()}, **circle))
+    assert result.status == "optimal"
+    assert -2 <= result.best.objective <= -2 + 1e-12
+
+
+def test_inequalities_with_no_room_between_them():
+    sides = {"a": lambda m: 3 * m.x <= m.y, "b": lambda m: 3 * m.x >= m.y}
+    proves(4, scenario_of(lambda m: m.x + 12 / m.y, {"x": (0, 9), "y": (1, 9)}, **sides))
+
+
+def test_no_room_at_all():
+    sides = {"a": lambda m: m.x <= 1, "b": lambda m: m.x >= 1 + 1e-10}
+    assert optimize(scenario_of(lambda m: m.x, {"x": (0, 9)}, **sides), prove=False).best is None
+
+
+@pytest.mark.parametrize(
+    ("decision", "limit", "right"),
+    [
+        (Decision(0, 9, integer=True), lambda m: 0.1 * m.x <= 0.3, 3),
+        (Decision(0), lambda m: pyo.ceil(m.x / 50) <= 3, 150),
+        (Decision(0, 999, integer=True), lambda m: pyo.ceil(m.x / 50) <= 3, 150),
+    ],
+)
+def test_decimals_mean_what_they_say(decision, limit, right):
+    proves(right, scenario_of(lambda m: m.x, {"x": decision}, sense="maximize", limit=limit))
+
+
+def test_a_zero_over_zero_with_no_limit_is_no_answer():
+    def cost(m):
+        return m.x + (exp(m.a * m.x) - 1) / (m.a + m.b)
+
+    result = optimize(scenario_of(cost, {"x": (1, 2)}, {"a": 0, "b": 0}))
+    assert result.best is None or "audit-failed" in result.warning_codes
+
+
+def test_a_users_own_precision_is_left_alone():
+    with mpmath.workdps(5):
+        proves(4, scenario_of(lambda m: 4 / m.x + m.x, {"x": (0, None)}))
+        assert mpmath.mp.dps == 5
