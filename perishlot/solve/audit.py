@@ -9,6 +9,7 @@ from perishlot.models.values import Array
 from perishlot.notices import Notice
 from perishlot.solve.bridge.accuracy import Tolerance, rounding_error, tolerances
 from perishlot.solve.bridge.problems import Problems
+from perishlot.solve.certify.constants import doubts
 from perishlot.solve.core import caveats
 from perishlot.solve.core.tolerances import ROUNDING
 from perishlot.solve.nlp.judging import Verdict, verdict_on
@@ -70,12 +71,9 @@ def _audit(
             warning = caveats.rounding_in_solvers(
                 value.cancelling_part(), max(difference, rounding)
             )
-    if (
-        value
-        and not (faults or warning)
-        and (doubt := value.last_digits("constant")) > tolerance.gap
-    ):
-        warning = caveats.rounded_constants(value.cancelling_part(), doubt)
+    if not (faults or warning):
+        doubt = next(doubts(problem.judges[0, 0], found.point, value, tolerance.gap), None)
+        warning = doubt and caveats.rounded_constants(*doubt)
 
     values = {variable.name: float(found.point[variable.name]) for variable in tape.variables}
     objective = found.objective if np.isfinite(verdict.gain) else tape.sign * in_floats

@@ -57,10 +57,59 @@ def test_constants_that_python_has_rounded(rate):
 
     result = optimize(scenario_of(cost, {"T": (0, None)}))
     is_harmless = rate > 1e-8
-    assert (result.status == "optimal", said(result, "as parameters")) == (
+    assert (result.status == "optimal", said(result, "as a parameter")) == (
         is_harmless,
         not is_harmless,
     )
+
+
+def quadratic_demand(rate, T):
+    """With the demand 1000 + 200·t + 30·t². Without decay the least cost is 460.402445."""
+
+    def primitive(t):
+        return (1000 + 200 * t + 30 * t**2) / rate - (200 + 60 * t) / rate**2 + 60 / rate**3
+
+    lot, sold = exp(rate * T) * primitive(T) - primitive(0), 1000 * T + 100 * T**2 + 10 * T**3
+    return (100 + (5 + 1 / rate) * (lot - sold)) / T
+
+
+def ramp_demand(rate, T, top=0.4):
+    """Demand rises until `top`, and then stays."""
+
+    def rising(t):
+        return 1000 * (t * exp(rate * t) / rate - (exp(rate * t) - 1) / rate**2) - 500 * t**2
+
+    level = 1000 * top * ((exp(rate * T) - exp(rate * top)) / rate - (T - top))
+    return (100 + (5 + 1 / rate) * pyo.Expr_if(top >= T, rising(T), rising(top) + level)) / T
+
+
+@pytest.mark.parametrize(
+    ("cost", "rate"),
+    [(quadratic_demand, 1e-9), (ramp_demand, 5e-4), (ramp_demand, 1e-6), (ramp_demand, 1e-9)],
+)
+def test_no_claim_rests_on_what_python_has_cancelled(cost, rate):
+    result = optimize(scenario_of(lambda m: cost(rate, m.T), {"T": (0, None)}))
+    assert (result.status, result.warning_codes) == ("locally_optimal", ["rounding"])
+
+
+@pytest.mark.parametrize("rate", [0, 1e-9])
+def test_the_same_formulas_are_proved_with_parameters(rate):
+    parameters, period = {"rate": rate, "top": 0.4}, {"T": (0, None)}
+    proves(460.402445, scenario_of(lambda m: quadratic_demand(m.rate, m.T), period, parameters))
+    proves(267.3325, scenario_of(lambda m: ramp_demand(m.rate, m.T, m.top), period, parameters))
+
+
+@pytest.mark.parametrize(("rate", "shortest"), [(1e-6, 0), (1e-9, 0), (1e-9, 0.19)])
+def test_nor_on_rounded_constants_in_a_constraint(rate, shortest):
+    """Without decay it is 1000·T³/3 ≤ 8/3, so T may be 0.2."""
+
+    def stock(m):
+        lot = (m.T / rate - 1 / rate**2) * exp(rate * m.T) + 1 / rate**2
+        return 1000 / rate * (lot - m.T**2 / 2) <= 8 / 3
+
+    scenario = scenario_of(lambda m: 100 / m.T + 500 * m.T, {"T": (shortest, None)}, stock=stock)
+    result = optimize(scenario)
+    assert (result.status, said(result, "the constraint stock")) == ("locally_optimal", True)
 
 
 def test_equal_constants_are_rounded_alike():

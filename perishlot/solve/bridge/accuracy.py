@@ -63,8 +63,13 @@ def _terms(problems: Problems, points: Array) -> Array:
         index, factor = pending.pop()
         operation, operands, _ = tape.steps[index]
         moving = [i for i in operands if varies[i]]
-        if operation in ("sum", "negate", "either"):
-            pending += [(i, factor) for i in (moving[:1] if operation == "either" else moving)]
+        if operation in ("sum", "negate"):
+            pending += [(i, factor) for i in moving]
+        elif operation == "either":
+            pending.append((operands[0], factor))
+        elif operation == "unless_far":
+            is_first = values[index] == values[operands[0]]
+            pending += [(operands[0], factor * is_first), (operands[1], factor * ~is_first)]
         elif operation == "if":
             pending += [(operands[1], factor * values[operands[0]])]
             pending += [(operands[2], factor * np.logical_not(values[operands[0]]))]

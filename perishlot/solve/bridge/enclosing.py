@@ -113,6 +113,7 @@ def _remainder(remainder: Remainder, u: Interval, *_: Interval) -> Interval:
 
 
 FORWARD: Operations = {
+    "unless_far": lambda first, second, _: first.within(second),
     "either": lambda *forms: reduce(Interval.within, forms),
     **{name: partial(_remainder, each) for name, each in REMAINDERS.items()},
     "sum": add,

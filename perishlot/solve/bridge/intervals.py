@@ -56,6 +56,8 @@ def _backward(step: Step, result: Interval, operands: list[Interval]) -> list[In
             left = accumulate(map(negate, operands[:-1]), add, initial=result)
             after = [*accumulate(map(negate, operands[:0:-1]), add, initial=Interval(0.0, 0.0))]
             return [*map(add, left, reversed(after))]
+        case "unless_far", _:
+            return [result]
         case "either", _:
             return [result] * len(operands)
         case "negate", _:

@@ -90,8 +90,13 @@ def within_box(problem: Problems, lower: Array, upper: Array) -> Problems:
     steps: list[Step] = []
     new: list[int] = []
     for step in tape.steps:
-        if step.operation == "either":
-            first, tightest = step.operands[0], min(step.operands, key=width)
+        if step.operation == "unless_far":
+            new.append(new[step.operands[0]])
+        elif step.operation == "either":
+            first = step.operands[0]
+            while tape.steps[first].operation == "unless_far":
+                first = tape.steps[first].operands[0]
+            tightest = min(step.operands[1:], key=width)
             new.append(new[tightest if _TIGHTER * width(tightest) < width(first) else first])
         elif step.operation == "if" and _is_one_number(truth := ranges[step.operands[0]]):
             new.append(new[step.operands[1 if np.all(truth.low) else 2]])

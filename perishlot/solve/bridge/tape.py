@@ -26,6 +26,10 @@ FUNCTIONS = {  # Pyomo's name: NumPy's
 POSITIVE_ROLES = ("demand", "price", "period")
 MANY_VARIABLES = 40
 _INPUTS = ("variable", "number", "price")
+# From `cancelling`: equal forms of one formula. Solvers get the first, and bounds come from all.
+# "unless_far" is (first, second, u): at a very negative exponent u, floats take the second.
+EQUAL_FORMS = ("either", "unless_far")
+_FAR = -100
 KINKS = ("abs", "min", "max")
 SWITCHES = (*KINKS, "less", "at_most", "equal", "both", "if", "ceil", "floor")
 ARITHMETIC: Operations = {
@@ -37,9 +41,7 @@ ARITHMETIC: Operations = {
     "less": operator.lt,
     "at_most": operator.le,
     "equal": operator.eq,
-    "either": lambda first, *others: (
-        first
-    ),  # equal forms, from `cancelling`; the rest are for bounds
+    **dict.fromkeys(EQUAL_FORMS, lambda first, *others: first),
     "decided": lambda choice, truth: choice,  # this and the next come from `pieces`
     "choose": lambda choice, first, second: choice * first + (1 - choice) * second,
 }
@@ -52,6 +54,7 @@ NUMPY: Operations = {
     "if": np.where,
     "choose": np.where,
     "both": np.logical_and,
+    "unless_far": lambda first, second, u: np.where(u < _FAR, second, first),
     **{name: each.of_numbers for name, each in REMAINDERS.items()},
 }
 
@@ -203,7 +206,7 @@ class Tape(NamedTuple):
 
     def _solved_steps(self, *first_only: str) -> list[int]:
         ends = [self.objective, *(constraint.body for constraint in self.constraints)]
-        return sorted(self.steps_behind(ends, first_only=("decided", "either", *first_only)))
+        return sorted(self.steps_behind(ends, first_only=("decided", *EQUAL_FORMS, *first_only)))
 
     @property
     def needed_steps(self) -> list[int]:
@@ -312,6 +315,8 @@ class Tape(NamedTuple):
                 size = np.where(values[operands[0]], sizes[operands[1]], sizes[operands[2]])
             elif operation == "either":
                 size = sizes[operands[0]]
+            elif operation == "unless_far":
+                size = np.where(values[operands[2]] < _FAR, sizes[operands[1]], sizes[operands[0]])
             elif operation in ("min", "max"):
                 size = reduce(np.maximum, (sizes[i] for i in operands))
             elif operation == "multiply":
@@ -345,7 +350,7 @@ class Tape(NamedTuple):
             operation, operands, _ = self.steps[index]
             if operation in ("sum", "negate") and index not in whole:
                 pending += [(sign if operation == "sum" else -sign, i) for i in operands]
-            elif operation == "either":
+            elif operation in EQUAL_FORMS:
                 pending.append((sign, operands[0]))
             else:
                 terms.append((sign, index))

@@ -2,26 +2,28 @@
 
 An interval holds the true value, and its width shows how many digits are left. Two runs at
 different precisions would not do: both give 0 for exp(1e-400) − 1, and so they agree.
+
+The intervals are those of `mpmath.libmp`, which is several times quicker than `mpmath.iv`.
 """
 
 import math
 import operator
 from collections.abc import Callable
-from functools import cache, reduce
+from functools import cache, lru_cache, partial, reduce
 from typing import Any
 
 import mpmath
-from mpmath.ctx_iv import MPIntervalContext
+from mpmath import libmp
 
 Number = Any  # a float, or one of `PRECISE`
-Range = Any  # an interval
+Range = Any  # the two ends of an interval
 
 PRECISE = mpmath.mp.clone()  # ours alone, so that a user's own setting of mpmath is left as it is
 PRECISE.prec = 1200
 STEPS = ("less", "at_most", "equal", "floor", "ceil")
 _SHARP_BITS = 100
 _ZERO_BITS = 400  # an interval around 0 that is this narrow is 0
-_LARGEST_ARGUMENT = 1e60  # of exp and its kin, whose cost grows with the argument's length
+_LARGEST_BITS = 200  # of an argument of exp and its kin, whose cost grows with its length
 
 
 class UndefinedError(Exception):
@@ -32,20 +34,43 @@ class TooFewDigitsError(Exception):
     """An operand is not yet known well enough."""
 
 
+def exactly(number: Number) -> Range:
+    return (number._mpf_,) * 2 if isinstance(number, PRECISE.mpf) else _of_float(float(number))
+
+
+@lru_cache(maxsize=4096)
+def _of_float(number: float) -> Range:
+    return (libmp.from_float(number),) * 2
+
+
+ZERO, ONE = exactly(0), exactly(1)
+
+
 def middle(x: Range) -> Number:
-    return PRECISE.mpf(x.mid)
+    return PRECISE.make_mpf(libmp.mpf_shift(libmp.mpf_add(*x, PRECISE.prec), -1))
+
+
+def _signs(x: Range) -> tuple[int, int]:
+    return libmp.mpf_sign(x[0]), libmp.mpf_sign(x[1])
+
+
+def _magnitude(end: Any) -> float:
+    """About the logarithm of its size, to the base 2."""
+    _, mantissa, exponent, bits = end
+    return exponent + bits if mantissa else -math.inf
 
 
 def is_sharp(x: Range) -> bool:
     """Whether the interval is as good as one number."""
-    width = PRECISE.mag(PRECISE.mpf(x.delta))
-    return bool(width <= PRECISE.mag(middle(x)) - _SHARP_BITS or (width < -_ZERO_BITS and 0 in x))
+    width, (low, high) = _magnitude(libmp.mpf_sub(x[1], x[0], 10)), _signs(x)
+    return width < -_ZERO_BITS if low <= 0 <= high else width <= _magnitude(x[0]) - _SHARP_BITS
 
 
 def value_of(x: Range) -> Number:
     if not is_sharp(x):
         raise TooFewDigitsError
-    return PRECISE.zero if x.a <= 0 <= x.b else middle(x)
+    low, high = _signs(x)
+    return PRECISE.zero if low <= 0 <= high else middle(x)
 
 
 @cache
@@ -57,97 +82,101 @@ class Arithmetic:
     """`operations` maps each name to its function, at this precision."""
 
     def __init__(self, bits: int) -> None:
-        self.bits, self._intervals, self._points = bits, MPIntervalContext(), mpmath.mp.clone()
-        self._intervals.prec, self._points.prec = bits, bits + 20
-        self.number: Callable[[Number], Range] = self._intervals.mpf
+        self.bits, self._points = bits, mpmath.mp.clone()
+        self._points.prec = bits + 20
+        self.add = partial(libmp.mpi_add, prec=bits)
+        self.subtract = partial(libmp.mpi_sub, prec=bits)
+        self.multiply = partial(libmp.mpi_mul, prec=bits)
         self.operations: dict[str, Callable[..., Range]] = {
-            "sum": lambda *parts: reduce(operator.add, parts),
-            "negate": operator.neg,
-            "multiply": operator.mul,
-            "divide": self._divide,
+            "sum": lambda *parts: reduce(self.add, parts),
+            "negate": libmp.mpi_neg,
+            "multiply": self.multiply,
+            "divide": self.divide,
             "power": self._power,
-            "abs": abs,
-            "min": lambda *parts: self._of_the_ends(min, *parts),
-            "max": lambda *parts: self._of_the_ends(max, *parts),
-            "both": operator.mul,
-            "less": self._step(operator.lt),
-            "at_most": self._step(operator.le),
-            "equal": self._step(operator.eq),
-            "floor": self._step(math.floor),
-            "ceil": self._step(math.ceil),
-            "sqrt": lambda x: self._intervals.sqrt(self._not_negative(x)),
+            "abs": libmp.mpi_abs,
+            "min": partial(_of_the_ends, min),
+            "max": partial(_of_the_ends, max),
+            "both": self.multiply,
+            "less": partial(_step, operator.lt),
+            "at_most": partial(_step, operator.le),
+            "equal": partial(_step, operator.eq),
+            "floor": partial(_step, math.floor),
+            "ceil": partial(_step, math.ceil),
+            "sqrt": lambda x: libmp.mpi_sqrt(_not_negative(x), bits),
             "exp": self._exp,
             "log": self._log,
-            "log10": lambda x: self._log(x) / self._log(self.number(10)),
-            "cosh": lambda x: self._monotone("cosh")(abs(x)),
+            "log10": lambda x: self.divide(self._log(x), self._log(exactly(10))),
+            "cosh": lambda x: self._monotone("cosh", libmp.mpi_abs(x)),
+            "sin": lambda x: libmp.mpi_sin(_moderate(x), bits),
+            "cos": lambda x: libmp.mpi_cos(_moderate(x), bits),
+            "tan": lambda x: self.divide(self.operations["sin"](x), self.operations["cos"](x)),
         }
-        for name in ("sin", "cos", "tan"):
-            self.operations[name] = self._of_moderate(getattr(self._intervals, name))
         for name in ("sinh", "tanh", "asin", "acos", "atan", "asinh", "acosh", "atanh"):
-            self.operations[name] = self._monotone(name)
+            self.operations[name] = partial(self._monotone, name)
 
-    def _divide(self, x: Range, y: Range) -> Range:
-        if y.a <= 0 <= y.b:
-            raise UndefinedError if y.a == y.b else TooFewDigitsError
-        return x / y
-
-    def _not_negative(self, x: Range) -> Range:
-        if x.b < 0:
-            raise UndefinedError
-        return x if x.a >= 0 else self.number(value_of(x))
+    def divide(self, x: Range, y: Range) -> Range:
+        low, high = _signs(y)
+        if low <= 0 <= high:
+            raise UndefinedError if low == high else TooFewDigitsError
+        return libmp.mpi_div(x, y, self.bits)
 
     def _exp(self, x: Range) -> Range:
-        if x.b < -_LARGEST_ARGUMENT:
-            return self.number([0, self._intervals.exp(-_LARGEST_ARGUMENT).b])
-        return self._of_moderate(self._intervals.exp)(x)
+        if _signs(x)[1] < 0 and _magnitude(x[1]) > _LARGEST_BITS:
+            return libmp.fzero, libmp.mpf_shift(libmp.fone, -(2**_LARGEST_BITS))
+        return libmp.mpi_exp(_moderate(x), self.bits)
 
     def _log(self, x: Range) -> Range:
-        if x.a <= 0:
-            raise UndefinedError if x.b <= 0 else TooFewDigitsError
-        return self._intervals.log(x)
+        low, high = _signs(x)
+        if low <= 0:
+            raise UndefinedError if high <= 0 else TooFewDigitsError
+        return libmp.mpi_log(x, self.bits)
 
     def _power(self, x: Range, y: Range) -> Range:
-        if y.a == y.b and abs(y.a) < _LARGEST_ARGUMENT and PRECISE.isint(middle(y)):
-            whole = int(middle(y))
-            return x**whole if whole >= 0 else self._divide(self.number(1), x**-whole)
-        x = self._not_negative(x)
-        if x.b == 0 and y.a > 0:
+        if y[0] == y[1] and libmp.mpf_floor(_moderate(y)[0]) == y[0]:
+            whole = int(libmp.to_int(y[0]))
+            power = libmp.mpi_pow_int(x, abs(whole), self.bits)
+            return power if whole >= 0 else self.divide(ONE, power)
+        x = _not_negative(x)
+        if x == ZERO and _signs(y)[0] > 0:
             return x
-        return self._exp(y * self._log(x))
+        return self._exp(self.multiply(y, self._log(x)))
 
-    def _of_the_ends(self, choose: Callable[..., Any], *parts: Range) -> Range:
-        return self.number([choose(x.a for x in parts), choose(x.b for x in parts)])
-
-    def _step(self, function: Callable[..., Any]) -> Callable[..., Range]:
-        """A step is taken on its operands as floats. Pyomo stores Q/50 as 0.02·Q, which is a hair
-        above 3 at Q = 150, and yet the model means three trucks."""
-
-        def stepped(*operands: Range) -> Range:
-            try:
-                return self.number(int(function(*(float(value_of(x)) for x in operands))))
-            except OverflowError:
-                raise UndefinedError from None
-
-        return stepped
-
-    def _of_moderate(self, function: Callable[[Range], Range]) -> Callable[[Range], Range]:
-        def guarded(x: Range) -> Range:
-            if abs(x).b > _LARGEST_ARGUMENT:
-                raise UndefinedError if is_sharp(x) else TooFewDigitsError
-            return function(x)
-
-        return guarded
-
-    def _monotone(self, name: str) -> Callable[[Range], Range]:
+    def _monotone(self, name: str, x: Range) -> Range:
         """For the functions that mpmath has on numbers, but not on intervals."""
-        function, points = getattr(self._points, name), self._points
-        rounding = 1 + self.number([-1, 1]) / 2**self.bits
+        points = self._points
+        ends = [getattr(points, name)(points.make_mpf(end)) for end in _moderate(x)]
+        are_real = [isinstance(end, points.mpf) and points.isfinite(end) for end in ends]
+        if not all(are_real):
+            raise TooFewDigitsError if any(are_real) else UndefinedError
+        low, high = sorted(ends)
+        low, high = (
+            low - points.ldexp(abs(low), -self.bits),
+            high + points.ldexp(abs(high), -self.bits),
+        )
+        return low._mpf_, high._mpf_
 
-        def enclosed(x: Range) -> Range:
-            ends = [function(points.mpf(end)) for end in (x.a, x.b)]
-            are_real = [isinstance(end, points.mpf) and points.isfinite(end) for end in ends]
-            if not all(are_real):
-                raise TooFewDigitsError if any(are_real) else UndefinedError
-            return self.number(sorted(ends)) * rounding
 
-        return self._of_moderate(enclosed)
+def _moderate(x: Range) -> Range:
+    if max(map(_magnitude, x)) > _LARGEST_BITS:
+        raise UndefinedError if is_sharp(x) else TooFewDigitsError
+    return x
+
+
+def _not_negative(x: Range) -> Range:
+    low, high = _signs(x)
+    if high < 0:
+        raise UndefinedError
+    return x if low >= 0 else exactly(value_of(x))
+
+
+def _of_the_ends(choose: Callable[..., Any], *parts: Range) -> Range:
+    return tuple(choose(ends, key=PRECISE.make_mpf) for ends in zip(*parts, strict=True))
+
+
+def _step(function: Callable[..., Any], *operands: Range) -> Range:
+    """A step is taken on its operands as floats. Pyomo stores Q/50 as 0.02·Q, which is a hair above
+    3 at Q = 150, and yet the model means three trucks."""
+    try:
+        return exactly(function(*(float(value_of(x)) for x in operands)))
+    except OverflowError:
+        raise UndefinedError from None

@@ -66,7 +66,7 @@ def _is_met_but_for_rounding(requirement: Requirement, point: Point) -> bool:
     if excess is None:
         return False
     is_met = not _is_broken(requirement, excess)
-    return is_met or _size(excess) <= excess.last_digits("constant", "parameter", "variable")
+    return is_met or _size(excess) <= excess.from_last_digits()
 
 
 def _by_newton(

@@ -8,14 +8,17 @@ from random import Random
 from typing import Any, NamedTuple
 
 from perishlot.solve.certify.arithmetic import (
+    ONE,
     PRECISE,
     STEPS,
+    ZERO,
     Arithmetic,
     Number,
     Range,
     TooFewDigitsError,
     UndefinedError,
     arithmetic,
+    exactly,
     is_sharp,
     middle,
     value_of,
@@ -28,6 +31,8 @@ _LAST_DIGIT = 2.0**-52
 _SHORT_BITS = 40  # a float that needs no more than these was not rounded
 _SIGNS = {"sum": " + ", "multiply": "*", "divide": "/", "power": "**"}
 _LONGEST_TEXT = 120
+_MOST_REGIMES = 8
+_NEARLY_ONE, _TYPED_DIGITS = 1e-2, 6
 
 
 class Node(NamedTuple):
@@ -43,6 +48,10 @@ class Formula(NamedTuple):
     """Nodes in the order in which they are computed. The last one is the formula's value."""
 
     nodes: Sequence[Node]
+
+    @property
+    def has_rounded_constants(self) -> bool:
+        return any(n.operation == "constant" and _is_rounded(n.detail) for n in self.nodes)
 
     @property
     def has_steps(self) -> bool:
@@ -62,7 +71,7 @@ class Formula(NamedTuple):
         Two paths must give the same limit. With `on_one_path` one will do, which serves for the
         parts of a larger formula: θ/(θ + r) and r/(θ + r) add up to 1 on any path.
         """
-        found = self._with_enough_digits(inputs, {}, least_bits)
+        found = self.with_steps_held(inputs, {}, least_bits)
         if found.is_known:
             return found
         # Each step keeps the side that it has at the point itself.
@@ -97,9 +106,10 @@ class Formula(NamedTuple):
         ways += [ways[0] | dict.fromkeys(names, 3) for names in (zeros, parameters)]
         return (way for i, way in enumerate(ways) if way and way not in ways[:i])
 
-    def _with_enough_digits(
+    def with_steps_held(
         self, inputs: Mapping[str, Number], steps: Mapping[int, Number], least_bits: int = 0
     ) -> "Value":
+        """With as many digits as it takes. `steps` gives the values of some nodes."""
         for bits in (bits for bits in _BITS if bits >= least_bits):
             found = Value(self, _ranges(self.nodes, inputs, steps, arithmetic(bits)), bits)
             if found.is_known or found.ranges[-1] is UndefinedError:
@@ -109,9 +119,9 @@ class Formula(NamedTuple):
     def _limit(
         self, near: Mapping[str, Number], nearer: Mapping[str, Number], steps: Mapping[int, Number]
     ) -> "Value | None":
-        if not (first := self._with_enough_digits(near, steps)).is_known:
+        if not (first := self.with_steps_held(near, steps)).is_known:
             return None
-        if not (second := self._with_enough_digits(nearer, steps)).is_known:
+        if not (second := self.with_steps_held(nearer, steps)).is_known:
             return None
         if abs(first.number - second.number) <= _SAME_LIMIT * abs(second.number):
             return second.as_limit(second.number)
@@ -125,17 +135,18 @@ class Formula(NamedTuple):
         def words(index: int, is_inner: bool = False) -> Iterator[str]:
             operation, operands, detail = self.nodes[index]
             if not operands:
-                yield f"{detail:.6g}" if operation == "constant" else detail
+                yield f"{detail:.12g}" if operation == "constant" else detail
                 return
             brackets = is_inner and operation == "sum"
             opening = "-" if operation == "negate" else f"{operation}("
             yield "(" * brackets if operation in _SIGNS else opening
             for position, operand in enumerate(operands):
                 yield _SIGNS.get(operation, ", ") * (position > 0)
-                is_divisor = operation == "divide" and position and self.nodes[operand].operands
-                yield "(" * bool(is_divisor)
-                yield from words(operand, not is_divisor and operation in (*_SIGNS, "negate"))
-                yield ")" * bool(is_divisor)
+                is_second = operation in ("divide", "power") and position > 0
+                is_enclosed = is_second and bool(self.nodes[operand].operands)
+                yield "(" * is_enclosed
+                yield from words(operand, not is_enclosed and operation in (*_SIGNS, "negate"))
+                yield ")" * is_enclosed
             yield ")" * (brackets if operation in _SIGNS else operation != "negate")
 
         text = ""
@@ -168,19 +179,34 @@ class Value:
             if node.operation == "variable"
         }
 
-    def last_digits(self, *kinds: str) -> float:
-        """How far the value moves if the rounded numbers of these kinds are off in their last
-        digit. Equal numbers come from one source, so they are off alike."""
-        leaves = {
-            i: number
-            for i, node in enumerate(self.formula.nodes)
-            if node.operation in kinds and _is_rounded(number := float(middle(self.ranges[i])))
-        }
+    def from_last_digits(self) -> float:
+        """How far the value moves if each rounded number is off in its last digit."""
+        return sum(self._shifts("constant", "parameter", "variable").values())
+
+    def from_rounded_constants(self) -> float:
+        """The same for the constants alone. One such as 1.0000000004 shows that Python has worked
+        out an exponential itself, and may have cancelled it too, so that one counts for more."""
+        return sum(
+            shift / (abs(number - 1) if _is_nearly_one(number) else 1)
+            for number, shift in self._shifts("constant").items()
+        )
+
+    def _shifts(self, *kinds: str) -> dict[float, float]:
+        """By the size of the number. Equal numbers come from one source, so they are off alike."""
         shifts: dict[float, Number] = defaultdict(float)
-        for i, _, slope in self._sloping() if leaves else ():
-            if i in leaves:
-                shifts[abs(leaves[i])] += middle(slope) * leaves[i]
-        return _LAST_DIGIT * float(sum(map(abs, shifts.values())))
+        for i, node, slope in self._sloping():
+            if node.operation in kinds and _is_rounded(number := float(middle(self.ranges[i]))):
+                shifts[abs(number)] += middle(slope) * number
+        return {number: _LAST_DIGIT * abs(float(shift)) for number, shift in shifts.items()}
+
+    def in_other_regimes(self, inputs: Mapping[str, Number]) -> Iterator["Value"]:
+        """At the same point, with one condition at a time turned around."""
+        nodes = self.formula.nodes
+        conditions = sorted({node.operands[0] for node in nodes if node.operation == "if"})
+        for i in (i for i in conditions[:_MOST_REGIMES] if not _is_failure(self.ranges[i])):
+            turned = self.formula.with_steps_held(inputs, {i: int(not middle(self.ranges[i]))})
+            if turned.is_known:
+                yield turned
 
     def cancelling_part(self) -> str:
         """The sum whose rounding weighs the most in the value."""
@@ -198,11 +224,11 @@ class Value:
     def _slopes(self) -> dict[int, Range]:
         """Of the value in each node that it depends on, by the chain rule from the last one."""
         nodes, computing = self.formula.nodes, arithmetic(self._bits)
-        slopes = {len(nodes) - 1: computing.number(1)}
+        slopes = {len(nodes) - 1: ONE}
         for index in range(len(nodes) - 1, -1, -1):
             if index in slopes and nodes[index].operation not in STEPS:
                 for operand, part in self._passed_down(index, slopes[index], computing):
-                    slopes[operand] = slopes[operand] + part if operand in slopes else part
+                    slopes[operand] = computing.add(slopes.get(operand, ZERO), part)
         return slopes
 
     def _passed_down(
@@ -210,23 +236,27 @@ class Value:
     ) -> Iterator[tuple[int, Range]]:
         node, result = self.formula.nodes[index], self.ranges[index]
         operands = [self.ranges[i] for i in node.operands]
+        times, negate = computing.multiply, computing.operations["negate"]
         match node.operation, node.operands:
             case "sum", parts:
                 yield from ((part, slope) for part in parts)
             case "negate", [part]:
-                yield part, -slope
+                yield part, negate(slope)
             case "multiply", [left, right]:
-                yield from ((left, slope * operands[1]), (right, slope * operands[0]))
+                yield from ((left, times(slope, operands[1])), (right, times(slope, operands[0])))
             case "divide", [above, below]:
-                slope = slope / operands[1]
-                yield from ((above, slope), (below, -slope * result))
+                slope = computing.divide(slope, operands[1])
+                yield from ((above, slope), (below, negate(times(slope, result))))
             case "exp", [argument]:
-                yield argument, slope * result
+                yield argument, times(slope, result)
             case "if", [_, first, second]:
                 yield first if middle(operands[0]) else second, slope
             case _:
                 for position, operand in enumerate(node.operands):
-                    yield operand, slope * _quotient(node, operands, position, result, computing)
+                    yield (
+                        operand,
+                        times(slope, _quotient(node, operands, position, result, computing)),
+                    )
 
 
 def _quotient(
@@ -234,12 +264,12 @@ def _quotient(
 ) -> Range:
     """A slope as a difference quotient, on the side where the operation is defined."""
     bits = 52 if node.operation == "opaque" else computing.bits
-    step = computing.number(abs(middle(operands[position])) or 1) / 2 ** (bits // 2)
-    for signed in (step, -step):
-        moved = [x + signed if i == position else x for i, x in enumerate(operands)]
+    step = PRECISE.ldexp(abs(middle(operands[position])) or 1, -bits // 2)
+    for signed in (exactly(step), exactly(-step)):
+        moved = [computing.add(x, signed) if i == position else x for i, x in enumerate(operands)]
         if not _is_failure(beside := _computed(node, moved, computing)):
-            return (beside - result) / signed
-    return computing.number(0)
+            return computing.divide(computing.subtract(beside, result), signed)
+    return ZERO
 
 
 def _ranges(
@@ -250,15 +280,14 @@ def _ranges(
 ) -> list[Range]:
     ranges: list[Range] = []
     for index, node in enumerate(nodes):
-        if node.operands and index not in steps:
-            ranges.append(_computed(node, [ranges[i] for i in node.operands], computing))
-            continue
         if index in steps:
-            number = steps[index]
+            ranges.append(exactly(steps[index]))
+        elif node.operands:
+            ranges.append(_computed(node, [ranges[i] for i in node.operands], computing))
         else:
             number = node.detail if node.operation == "constant" else inputs[node.detail]
-        is_finite = not isinstance(number, float) or math.isfinite(number)
-        ranges.append(computing.number(number) if is_finite else UndefinedError)
+            is_finite = not isinstance(number, float) or math.isfinite(number)
+            ranges.append(exactly(number) if is_finite else UndefinedError)
     return ranges
 
 
@@ -266,14 +295,14 @@ def _computed(node: Node, operands: list[Range], computing: Arithmetic) -> Range
     """Only the branch of a condition that is chosen has to be defined."""
     if node.operation == "if" and not _is_failure(operands[0]):
         return operands[1 if middle(operands[0]) else 2]
-    for operand in operands:
-        if _is_failure(operand):
-            return operand
+    for failure in (UndefinedError, TooFewDigitsError):
+        if failure in operands:
+            return failure
     try:
         if node.operation != "opaque":
             return computing.operations[node.operation](*operands)
         number = node.detail.value(*(float(value_of(x)) for x in operands))
-        return computing.number(number) if math.isfinite(number) else UndefinedError
+        return exactly(number) if math.isfinite(number) else UndefinedError
     except (UndefinedError, TooFewDigitsError) as failure:
         return type(failure)
 
@@ -294,3 +323,8 @@ def _moved(number: Number, share: Number, is_falling: bool) -> Number:
 def _is_rounded(number: float) -> bool:
     is_whole = number % 1 == 0 and abs(number) < 2**53
     return not is_whole and math.frexp(number)[0] * 2**_SHORT_BITS % 1 != 0
+
+
+def _is_nearly_one(number: float) -> bool:
+    """But for one that may have been typed, as 0.999 is."""
+    return abs(number - 1) < _NEARLY_ONE and number != round(number, _TYPED_DIGITS)

@@ -148,12 +148,12 @@ def rounding_in_solvers(part: str, error: float) -> Notice:
     )
 
 
-def rounded_constants(part: str, error: float) -> Notice:
+def rounded_constants(subject: str, part: str, error: float) -> Notice:
     return Notice(
         "rounding",
-        f"Rounding leaves the optimum open: {part} cancels, and holds numbers that Python had "
-        f"rounded already. Their last digits move the objective by {error:.2g}. Declare them as "
-        "parameters, so that the formula reaches perishlot as it is printed.",
+        f"Rounding leaves the optimum open: {part} cancels, among numbers that Python had rounded "
+        f"already. Their last digits can move {subject} by {error:.2g}. Declare every number of "
+        "that formula as a parameter, so that it reaches perishlot as it is printed.",
     )
 
 

@@ -37,8 +37,8 @@ def verdict_on(problem: Problems, point: Array, gain: float) -> Verdict:
     found = certificate(problem.judges[0, 0], given, problem.limits_by_name(), tape.sign * gain)
     values = np.array([float(found.point[each.name]) for each in tape.variables])[:, None]
     has_moved = values != declared
-    is_suspect = not np.allclose(values, declared, rtol=MEETS_BOUND, atol=0)
-    is_suspect |= bool(found.broken) or bool((values[tape.integers] % 1).any())
+    is_suspect = bool(found.broken) or (values[tape.integers] % 1).any()
+    is_suspect |= (abs(values - declared) > MEETS_BOUND * abs(declared)).any()
     faults = list(_faults(problem, point, given)) if is_suspect else []
     if has_moved.any():
         point = np.where(has_moved, problem.coordinates(values), point)

@@ -9,6 +9,8 @@ from perishlot.models.values import Array
 from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.certify.arithmetic import PRECISE, Number
 from perishlot.solve.certify.certificate import certificate
+from perishlot.solve.certify.constants import doubts
+from perishlot.solve.core.tolerances import PROVED
 
 _TRAIL = (1.0, 1e4, 1e8, 1e12)  # the factors by which a variable that runs off is moved
 _BITS = 2048  # enough to see 1/Q still fall beside a constant
@@ -79,6 +81,10 @@ def _improving_gains(problem: Problems, point: Array, way: Way) -> list[Number]:
             return []
         gain = tape.sign * found.value.number
         if gains and gain - gains[-1] <= _UNSEEN * abs(gain):
+            return []
+        rise = float(gain - gains[-1]) if gains else np.inf
+        allowed = max(rise, PROVED * abs(float(gain)))
+        if any(doubts(problem.judges[0, 0], found.point, found.value, allowed)):
             return []
         gains.append(gain)
     return gains

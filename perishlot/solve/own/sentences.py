@@ -39,7 +39,8 @@ def message(problem: Problems, proof: Proof) -> str:
     return {
         Status.INFEASIBLE: f"No point meets {what}. Relax one.",
         Status.LOCALLY_INFEASIBLE: f"No point was found that meets {what}. That is no proof.",
-        Status.FAILED: f"The solver broke down{reason}. Tighten the bounds.",
+        Status.FAILED: f"The solver broke down{reason}. Check that the formulas are defined "
+        "within the bounds, and tighten those.",
     }.get(proof.status, "")
 
 

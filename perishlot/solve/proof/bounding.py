@@ -17,6 +17,7 @@ from perishlot.models.values import Array
 from perishlot.solve.bridge.accuracy import is_too_rough, tolerances
 from perishlot.solve.bridge.intervals import best_possible
 from perishlot.solve.bridge.problems import Problems
+from perishlot.solve.core.status import Status
 from perishlot.solve.nlp import multistart
 from perishlot.solve.nlp.interface import Solver
 from perishlot.solve.nlp.judging import judged
@@ -56,11 +57,12 @@ def bounded(problem: Problems, region: box.Box, proof: Proof, solver: Solver) ->
     boxes, proof = Boxes(region.lower, region.upper, ceiling), replace(proof, bound=np.inf)
     for effort in EFFORTS:
         slicer = Slicer(problem, _knees(problem, region, proof))
-        boxes, proof = _sliced(problem, region, slicer, boxes, proof, solver, effort)
+        boxes, proof = _sliced(problem, slicer, boxes, proof, solver, effort)
         if proof.gain == np.inf:
             return replace(proof, bound=np.inf)
-        proof = _by_groups(problem, region, slicer, boxes, proof, solver, effort)
-        if proof.rules_out(proof.bound) or solver.settings.deadline.has_passed:
+        proof = _by_groups(problem, slicer, boxes, proof, solver, effort)
+        is_done = proof.rules_out(proof.bound) or proof.status == Status.UNBOUNDED
+        if is_done or solver.settings.deadline.has_passed:
             break
     return proof
 
@@ -81,7 +83,6 @@ def _share_of_effort(steps: int) -> float:
 
 def _sliced(
     problem: Problems,
-    region: box.Box,
     slicer: Slicer,
     boxes: Boxes,
     proof: Proof,
@@ -93,7 +94,7 @@ def _sliced(
         if not boxes.number or proof.rules_out(boxes.ceiling.max()):
             break
         if solver.settings.deadline.has_passed or (
-            not effort.is_second and _is_fit(problem, region, slicer, boxes, proof)
+            not effort.is_second and _is_fit(problem, slicer, boxes, proof)
         ):
             break
         boxes = slicer.split(boxes) if done or effort.is_second else boxes
@@ -105,17 +106,15 @@ def _sliced(
     return boxes, proof
 
 
-def _is_fit(problem: Problems, region: box.Box, slicer: Slicer, boxes: Boxes, proof: Proof) -> bool:
+def _is_fit(problem: Problems, slicer: Slicer, boxes: Boxes, proof: Proof) -> bool:
     if (slicer.widths(*boxes.hull) > _NARROW).any():
         return False
-    return not isinstance(_program(problem, region, boxes, proof, EFFORTS[0]), str)
+    return not isinstance(_program(problem, boxes, proof, EFFORTS[0]), str)
 
 
-def _program(
-    problem: Problems, region: box.Box, boxes: Boxes, proof: Proof, effort: Effort
-) -> Program | str:
+def _program(problem: Problems, boxes: Boxes, proof: Proof, effort: Effort) -> Program | str:
     """For the hull of these boxes; or why MAiNGO cannot take that."""
-    lower, upper = box.with_room(problem, *boxes.hull, region.lower, region.upper)
+    lower, upper = box.with_room(problem, *boxes.hull)
     start = np.clip(np.nan_to_num(proof.best.points), lower, upper)
     unit = proof.tolerance.unit if proof.has_point else None
     try:
@@ -129,7 +128,6 @@ def _program(
 
 def _by_groups(
     problem: Problems,
-    region: box.Box,
     slicer: Slicer,
     boxes: Boxes,
     proof: Proof,
@@ -141,8 +139,9 @@ def _by_groups(
     while pending:
         group = pending.pop()
         ceiling = float(group.ceiling.max())
-        if not proof.rules_out(ceiling):
-            program = _program(problem, region, group, proof, effort)
+        # Once one group stays open there is no proof, and intervals will do for the rest.
+        if not proof.rules_out(ceiling) and (proof.rules_out(bound) or not proof.has_point):
+            program = _program(problem, group, proof, effort)
             if not isinstance(program, str):
                 proof, found = _run(problem, program, proof, solver, effort)
                 ceiling = min(ceiling, found)
@@ -163,11 +162,8 @@ def _run(
         return replace(proof, reason=OUT_OF_TIME), np.inf
     request = program.request(is_told_the_start=effort.is_second and proof.has_point)
     if not request["variables"]:
-        only = judged(
-            problem,
-            as_they_are(problem, program.point_of([])[: len(problem.lower)], solver.tolerance),
-        )
-        return _with_better(problem, proof, only), float(only.gain[0])
+        proof = with_point(problem, proof, program.point_of([]), solver)
+        return replace(proof, reason="the one point that is left could not be certified"), np.inf
     limit = max(int(effort.nodes * _share_of_effort(len(program.instructions)) ** 1.5), LEAST_NODES)
     reply = maingo.run(request, limit, solver.settings)
     bound = -reply.bound * program.unit

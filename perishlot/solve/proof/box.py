@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.models.values import Array
-from perishlot.solve.bridge.intervals import narrowed
 from perishlot.solve.bridge.problems import Problems
+from perishlot.solve.bridge.tape import EQUAL_FORMS
 
 REACH = 1e12  # the least factor between the answer and an end that we choose
 _SPARE_REACH = 100  # so that the answer can move a little, and the box still do
@@ -37,29 +37,15 @@ class Box(NamedTuple):
         return np.flatnonzero(is_short | (self.is_lower_chosen & (self.lower > needed))).tolist()
 
 
-@np.errstate(invalid="ignore")
-def needed_bounds(problems: Problems, at_least: Array) -> tuple[Array, Array, Array]:
-    """Bounds that lose no point with this gain, and where they prove that there is none."""
-    lower, upper, is_empty = narrowed(problems, at_least)
-    is_fixed = (upper - lower <= _FIXED * abs(upper + lower)) & np.isfinite(lower + upper)
-    is_fixed &= _has_equalities(problems)
+def with_room(problem: Problems, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """MAiNGO does not round outwards, and would lose a feasible point in a corner of its box. A
+    variable that an equality has fixed gets one value instead."""
+    is_fixed = upper - lower <= _FIXED * abs(upper + lower)
     lower, upper = (np.where(is_fixed, (lower + upper) / 2, end) for end in (lower, upper))
-    return *with_room(problems, lower, upper, problems.lower, problems.upper), is_empty
-
-
-def _has_equalities(problems: Problems) -> Array:
-    return (problems.constraint_lower == problems.constraint_upper).any(axis=0)
-
-
-@np.errstate(invalid="ignore")
-def with_room(
-    problems: Problems, lower: Array, upper: Array, lowest: Array, highest: Array
-) -> tuple[Array, Array]:
-    """MAiNGO does not round outwards, and would lose a feasible point in a corner of its box."""
-    room = _ROOM * (~problems.is_integer & (lower < upper))
+    room = _ROOM * (~problem.is_integer & ~is_fixed)
     return (
-        np.fmax(np.fmin(lower, lower - room * abs(lower)), lowest),
-        np.fmin(np.fmax(upper, upper + room * abs(upper)), highest),
+        np.maximum(lower - room * abs(lower), problem.lower),
+        np.minimum(upper + room * abs(upper), problem.upper),
     )
 
 
@@ -93,7 +79,7 @@ def vanishing(problem: Problems) -> Array:
         step = tape.steps[pending.pop()]
         if step.operation == "variable":
             found[step.detail] = True
-        elif step.operation in ("multiply", "power", "divide", "sqrt", "negate", "either"):
+        elif step.operation in ("multiply", "power", "divide", "sqrt", "negate", *EQUAL_FORMS):
             pending += step.operands if step.operation == "multiply" else step.operands[:1]
     return found
 

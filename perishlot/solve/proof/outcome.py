@@ -71,9 +71,7 @@ class Proof:
             return proof.with_status(Status.LOCALLY_OPTIMAL)
         if excess <= self.tolerance.gap:
             return self.with_status(Status.OPTIMAL)
-        reason = (
-            self.reason or "no point reaches the prover's bound, which may lie just past a step"
-        )
+        reason = self.reason or "no feasible point was found that reaches the prover's bound"
         return replace(self, reason=reason).with_status(Status.LOCALLY_OPTIMAL)
 
     def sentence(self, region: str = "") -> str:

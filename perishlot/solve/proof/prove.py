@@ -14,9 +14,11 @@ import numpy as np
 
 from perishlot.models.values import Array
 from perishlot.solve.bridge.accuracy import tolerances
+from perishlot.solve.bridge.intervals import narrowed
 from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.bridge.simplifying import with_equal_steps_shared, with_large_constants_moved
 from perishlot.solve.bridge.substitution import with_linear_forms_as_variables
+from perishlot.solve.certify.constants import doubts
 from perishlot.solve.core.options import Options
 from perishlot.solve.core.status import Status, has_answer
 from perishlot.solve.nlp.interface import Solver
@@ -56,11 +58,11 @@ def prove(
     known = known._replace(status=unproved, points=problems.substituted(known.points))
     proofs = [Proof(best=known.take([i]), tolerance=each) for i, each in enumerate(allowed)]
     at_least = np.array([least_gain_of_interest(proof) for proof in proofs])
-    lower, upper, is_empty = box.needed_bounds(problems, at_least)
+    lower, upper, is_empty = narrowed(problems, at_least)
     for i, proof in enumerate(proofs):
         problem = problems.take([i])
         if is_empty[i] and proof.status != Status.UNBOUNDED:
-            proof = _concluded(replace(proof, bound=-np.inf))
+            proof = _concluded(problem, replace(proof, bound=-np.inf))
         else:
             proof = _in_boxes(problem, lower[:, [i]], upper[:, [i]], proof, solver_for_one())
         yield replace(
@@ -70,7 +72,7 @@ def prove(
 
 def _in_boxes(problem: Problems, lower: Array, upper: Array, proof: Proof, solver: Solver) -> Proof:
     for _ in range(1 + _WIDENINGS):
-        # Where points run off towards a limit, it remains to show that none further in beats that.
+        # Where points run off towards a limit, one further in may beat that limit.
         centre = problem.initial if proof.status == Status.UNBOUNDED else proof.best.points
         region = box.around(problem, lower, upper, centre)
         ends = tuple(box.chosen_ends(problem, region))
@@ -78,20 +80,14 @@ def _in_boxes(problem: Problems, lower: Array, upper: Array, proof: Proof, solve
         if ends and proof.gain < np.inf:
             proof = _with_a_look_beyond(problem, region, proof, solver)
         if way_out := _runaway(problem, region, proof):
-            is_shown = way_out.gain == np.inf or proof.rules_out(proof.bound)
-            if is_shown:
-                return replace(proof, bound=np.inf, runaway=way_out.variable).with_status(
-                    Status.UNBOUNDED
-                )
-            return _unproved(problem, proof, way_out.variable)
+            return replace(proof, bound=np.inf, runaway=way_out.variable).with_status(
+                Status.UNBOUNDED
+            )
         if not (too_near := region.falls_short_of(proof.best.points) if proof.has_point else []):
-            return _concluded(proof)
-    return _unproved(problem, proof, problem.tape.variables[too_near[0]].name)
-
-
-def _unproved(problem: Problems, proof: Proof, variable: str) -> Proof:
-    reason = f"better points keep turning up as {variable} runs off, so give it bounds"
+            return _concluded(problem, proof)
+    name = problem.tape.variables[too_near[0]].name
     best = judged(problem, proof.with_status(Status.LOCALLY_OPTIMAL).best)
+    reason = f"better points keep turning up as {name} grows or nears 0, so narrow its bounds"
     return replace(proof, best=best, bound=np.inf, reason=reason)
 
 
@@ -116,7 +112,14 @@ def _with_a_look_beyond(problem: Problems, region: box.Box, proof: Proof, solver
     return with_point(problem, proof, points[:, [merit.argmax()]], solver)
 
 
-def _concluded(proof: Proof) -> Proof:
+def _concluded(problem: Problems, proof: Proof) -> Proof:
     if proof.has_point:
         return proof.with_status(Status.LOCALLY_OPTIMAL).against(proof.gain)
-    return proof.with_status(Status.INFEASIBLE) if proof.bound == -np.inf else proof
+    if proof.bound > -np.inf:
+        return proof
+    judge, values = problem.judges[0, 0], problem.declared(np.nan_to_num(proof.best.points))
+    point = judge.defaults | problem.by_name(values[:, 0].tolist())
+    if doubt := next(doubts(judge, point, None, 0.0), None):
+        reason = f"{doubt.part} cancels in {doubt.subject}, among numbers that Python had rounded"
+        return replace(proof, bound=np.inf, reason=reason)
+    return proof.with_status(Status.INFEASIBLE)

@@ -95,6 +95,25 @@ def test_a_rate_that_a_decision_takes_to_zero():
     assert result.best.rate == 0
 
 
+def test_a_share_lost_each_period_as_a_decision():
+    def cost(m):
+        rate = -log(1 - m.share)
+        lot = 1000 * ((1 - m.share) ** -m.T - 1) / rate
+        return (50 + 5 * lot + 2 * (lot - 1000 * m.T) / rate) / m.T
+
+    proves(5000 + EOQ, scenario_of(cost, {"T": (0, None), "share": (0, 0.5)}))
+
+
+def test_far_out_the_printed_form_is_the_exact_one():
+    """For a large T the cost is 1000/(rate²·T)."""
+
+    def cost(m):
+        return (100 + 1000 * (1 - exp(-m.rate * m.T) * (1 + m.rate * m.T)) / m.rate**2) / m.T
+
+    proves(10, decaying(1e-6, cost, (0, 1e14)))
+    assert optimize(decaying(1e-9, cost, (0, None))).status == "unbounded"
+
+
 def test_backlogging_tends_to_complete():
     def cost(m):
         waiting = (m.d * m.S - log(1 + m.d * m.S)) / m.d**2

@@ -146,6 +146,15 @@ def test_certified_points_that_go_on_improving(gain, bounds):
     assert optimize(scenario_of(gain, {"x": bounds}, sense="maximize")).status == "unbounded"
 
 
+def test_lost_sales_that_are_cheaper_than_any_cycle():
+    def cost(m):
+        return (100 + 500 * m.T**2 + m.lost * m.S) / (m.T + m.S)
+
+    scenario = scenario_of(cost, {"T": OPEN, "S": OPEN}, {"lost": 300})
+    assert optimize(scenario).status == "unbounded"
+    proves(447.2136, scenario.replace(lost=600))
+
+
 def test_points_that_improve_only_by_breaking_a_constraint():
     """In floats, the constraint's terms are so large far out that it seems to hold there."""
     limit = {"limit": lambda m: sqrt(m.Q**2 + 100) - m.Q >= 0.1}

@@ -36,6 +36,8 @@ class Coefficient(NamedTuple):
     formula: Any = None
     has_series: bool = False  # it holds an exp or a log
     has_cancelled: bool = False  # and a sum with one of those in it has lost digits
+    has_rate: bool = False
+    divides_by_rate: bool = False
 
     @property
     def key(self) -> Hashable:
@@ -62,7 +64,8 @@ class Coefficient(NamedTuple):
         """Raises ZeroDivisionError for a negative power of 0."""
         if power == 1 or self is ONE:
             return self
-        return _combined("power", self.probe**power, self, constant(power))
+        found = _combined("power", self.probe**power, self, constant(power))
+        return found._replace(divides_by_rate=True) if power < 0 and self.has_rate else found
 
 
 ZERO, ONE = Coefficient(PRECISE.zero), Coefficient(PRECISE.one)
@@ -80,7 +83,7 @@ def parameter(position: int, value: float, *, is_in_an_exponent: bool) -> Coeffi
     is_rate = is_in_an_exponent and abs(probe) <= _LARGEST_RATE
     if is_rate:
         probe *= max(_TINY_RATE, _LEAST_RATE * (1 + chance) / abs(probe))
-    return Coefficient(probe, Node("parameter", (), position))
+    return Coefficient(probe, Node("parameter", (), position), has_rate=bool(is_rate))
 
 
 def function_of(operation: str, operands: Sequence[Coefficient]) -> Coefficient:
@@ -106,6 +109,8 @@ def _combined(operation: str, probe: Number, *operands: Any, is_exact: bool = Tr
         None if is_constant else Node(operation, operands),
         has_series=operation in ("exp", "log") or any(each.has_series for each in operands),
         has_cancelled=any(each.has_cancelled for each in operands),
+        has_rate=any(each.has_rate for each in operands),
+        divides_by_rate=any(each.divides_by_rate for each in operands),
     )
 
 

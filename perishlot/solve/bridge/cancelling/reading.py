@@ -57,8 +57,9 @@ class Reading:
         return self.factors.single_term(self._exact(polynomial))
 
     def _as_factor(self, polynomial: Polynomial) -> Polynomial:
-        """A sum stays in one piece, unless it holds a function that may cancel with another's."""
-        is_open = any(factor.has_series for factor in factors_of(polynomial))
+        """A sum stays in one piece, unless it holds a function or a divisor that may cancel."""
+        is_open = any(f.has_series or n < 0 for powers in polynomial for f, n in powers)
+        is_open |= any(each.divides_by_rate for each in polynomial.values())
         return polynomial if is_open or len(polynomial) < 2 else self._single_term(polynomial)
 
     def _read(self, index: int) -> Polynomial:
@@ -116,6 +117,8 @@ class Reading:
             return found
         if set(base) == {NO_POWERS} and base[NO_POWERS].probe > 0:  # as in (1 − θ)^T
             return self._exponential(scaled(exponent, function_of("log", [base[NO_POWERS]])))
+        if set(exponent) - {NO_POWERS} and (logarithm := self._logarithm(base)):
+            return self._exponential(product(self._as_factor(exponent), logarithm))
         return None
 
     def _exponential(self, u: Polynomial) -> Polynomial:

@@ -100,7 +100,11 @@ class _Writer:
         exact = without_cancelling(self._factors, printed)
         if not _is_rewritten(exact):
             return None
-        forms = dict.fromkeys([self._sum(exact), *self._forms_for_bounds(printed)])
+        first = self._sum(exact)
+        for pivot, form in self._forms_with_a_function_kept(printed):
+            if pivot.is_exponential and len(exact) > 1:
+                first = self._add("unless_far", first, form, self._sum(pivot.inside))
+        forms = dict.fromkeys([first, *self._forms_for_bounds(printed)])
         return self._add("either", *forms) if len(forms) > 1 else next(iter(forms))
 
     def _by_regime(self, polynomial: Polynomial, regimes: int) -> int | None:
@@ -129,18 +133,20 @@ class _Writer:
             return step
         return self._add(operation, *new, detail=detail)
 
+    def _forms_with_a_function_kept(self, printed: Polynomial) -> Iterator[tuple[Factor, int]]:
+        """One exponent may be large while another is small."""
+        for pivot in (functions := _few_functions(printed)):
+            related = [each for each in functions if are_related(each, pivot)]
+            yield pivot, self._sum(without_cancelling(self._factors, printed, kept=related))
+
     def _forms_for_bounds(self, printed: Polynomial) -> Iterator[int]:
         """Far out, e^(θT) − e^(gT) is ∞ − ∞. With the larger one taken out, its sign is plain."""
         yield self._sum(printed)
-        functions = [f for f in factors_of(printed) if f.has_series and not f.remainder.order]
-        if len(functions) > _MOST_PIVOTS:
-            return
-        yield self._sum(printed, by_exponentials=True)
-        for pivot in functions:
-            related = [each for each in functions if are_related(each, pivot)]
-            if len(related) < len(functions):  # one exponent may be large while another is small
-                yield self._sum(without_cancelling(self._factors, printed, kept=related))
-            family = {(each, 1) for each in related if each.is_exponential and pivot.is_exponential}
+        yield from (form for _, form in self._forms_with_a_function_kept(printed))
+        if exponentials := [each for each in _few_functions(printed) if each.is_exponential]:
+            yield self._sum(printed, by_exponentials=True)
+        for pivot in exponentials:
+            family = {(each, 1) for each in exponentials if are_related(each, pivot)}
             if len(family) > 1:
                 inside = {powers: each for powers, each in printed.items() if powers & family}
                 rest = {powers: each for powers, each in printed.items() if powers not in inside}
@@ -197,6 +203,12 @@ class _Writer:
             self._numbers[coefficient.key] = self._add("number", detail=position)
             self.coefficients.append(formula_of(coefficient))
         return self._numbers[coefficient.key]
+
+
+def _few_functions(printed: Polynomial) -> list[Factor]:
+    """Its exponentials and logarithms, unless they are too many to get a form each."""
+    found = [f for f in factors_of(printed) if f.has_series and not f.remainder.order]
+    return found if len(found) <= _MOST_PIVOTS else []
 
 
 def _is_rewritten(polynomial: Polynomial) -> bool:
