@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from perishlot.batch.frames import optimize_batch as optimize_batch
     from perishlot.batch.frames import scenario_grid as scenario_grid
     from perishlot.batch.products import optimize_products as optimize_products
-    from perishlot.data.scenario_files import example as example
-    from perishlot.data.scenario_files import load_scenario as load_scenario
+    from perishlot.data.scenarios.scenario_files import example as example
+    from perishlot.data.scenarios.scenario_files import load_scenario as load_scenario
     from perishlot.errors import InputError as InputError
     from perishlot.models.base import Decision as Decision
     from perishlot.models.base import Model as Model
@@ -46,9 +46,9 @@ _HOMES = {
     "build_model": "models.pyomo_model",
     "compare": "studies.compare",
     "evaluate": "solve.exact.evaluation",
-    "example": "data.scenario_files",
+    "example": "data.scenarios.scenario_files",
     "integral": "models.integrals",
-    "load_scenario": "data.scenario_files",
+    "load_scenario": "data.scenarios.scenario_files",
     "optimize": "solve.driver",
     "optimize_batch": "batch.frames",
     "optimize_products": "batch.products",

@@ -13,10 +13,10 @@ from perishlot.batch.frames import beside, checked_job, chunks, for_table, scena
 from perishlot.batch.job import FAULT, REMARK, Job
 from perishlot.batch.layout_rows import LayoutRows
 from perishlot.batch.workers import Done, Workers
-from perishlot.data.checkpoint import Checkpoint, digest
-from perishlot.data.sources import as_a_file
-from perishlot.data.table_reader import ScenarioTable
-from perishlot.data.table_writer import check_capacity, write_table
+from perishlot.data.tables.checkpoint import Checkpoint, digest
+from perishlot.data.tables.sources import as_a_file
+from perishlot.data.tables.table_reader import ScenarioTable
+from perishlot.data.tables.table_writer import check_capacity, write_table
 from perishlot.errors import InputError
 from perishlot.models.scenario import Scenario
 from perishlot.solve.core.options import Options, Progress

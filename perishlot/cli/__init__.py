@@ -63,7 +63,7 @@ def main() -> None:
 
 
 def _fault_of_own_model(error: Exception) -> InputError | None:
-    from perishlot.data.model_files import failure_in
+    from perishlot.data.scenarios.model_files import failure_in
 
     paths = [word.removeprefix("--model=") for word in sys.argv[1:] if word.endswith(".py")]
     return failure_in(paths[-1], error) if paths else None

@@ -41,10 +41,10 @@ def batch(
     from perishlot.batch.files import solve_file
     from perishlot.batch.frames import checked_job
     from perishlot.batch.workers import workers
-    from perishlot.data.checkpoint import digest
-    from perishlot.data.sources import as_a_file
-    from perishlot.data.table_formats import output_format
-    from perishlot.data.table_reader import ScenarioTable
+    from perishlot.data.tables.checkpoint import digest
+    from perishlot.data.tables.sources import as_a_file
+    from perishlot.data.tables.table_formats import output_format
+    from perishlot.data.tables.table_reader import ScenarioTable
     from perishlot.report.batch_view import document
     from perishlot.solve.core.options import Options
 

@@ -41,8 +41,8 @@ def compare(
 ) -> None:
     """Run methods side by side, for their errors and their times."""
     from perishlot.batch.files import scenarios_in_file
-    from perishlot.data.table_formats import is_table
-    from perishlot.data.table_writer import write_table
+    from perishlot.data.tables.table_formats import is_table
+    from perishlot.data.tables.table_writer import write_table
     from perishlot.report.compare_view import document
     from perishlot.solve.core.options import Options
     from perishlot.solve.core.result import plain

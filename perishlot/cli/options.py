@@ -82,7 +82,7 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing 
 
 
 def changes(model: str | None, settings: list[str] | None) -> dict[str, Any]:
-    from perishlot.data.model_files import load_model
+    from perishlot.data.scenarios.model_files import load_model
     from perishlot.models.scenario import overridden
 
     chosen = {"model": load_model(model) if model.endswith(".py") else model} if model else {}
@@ -127,7 +127,7 @@ def scenario(
     constraints: list[str] | None,
     encoding: str | None,
 ) -> "Scenario":
-    from perishlot.data.scenario_files import resolve_scenario
+    from perishlot.data.scenarios.scenario_files import resolve_scenario
 
     if source is None and model is None:
         raise InputError("Give a scenario, such as example-1; or a model of your own with --model.")
@@ -135,7 +135,7 @@ def scenario(
 
 
 def check_outputs(out: Path | None, report: Path | None, *inputs: str | Path | None) -> None:
-    from perishlot.data.table_formats import output_format
+    from perishlot.data.tables.table_formats import output_format
 
     for path in filter(None, (out, report)):
         claim(path, *inputs)

@@ -39,10 +39,10 @@ def products(
 
     from perishlot.batch import products as planning
     from perishlot.batch.files import marked_pieces
-    from perishlot.data.sources import as_a_file
-    from perishlot.data.table_formats import output_format
-    from perishlot.data.table_reader import ScenarioTable
-    from perishlot.data.table_writer import write_table
+    from perishlot.data.tables.sources import as_a_file
+    from perishlot.data.tables.table_formats import output_format
+    from perishlot.data.tables.table_reader import ScenarioTable
+    from perishlot.data.tables.table_writer import write_table
     from perishlot.report.products_view import document
     from perishlot.solve.core.options import Options
 

@@ -41,7 +41,7 @@ def solve(
     scenario = options.scenario(source, model, settings, constraints, encoding)
     options.check_outputs(out, report, source)
 
-    from perishlot.data.table_writer import write_table
+    from perishlot.data.tables.table_writer import write_table
     from perishlot.report.solve_view import document
     from perishlot.solve.driver import optimize
 
@@ -79,6 +79,6 @@ def example(
     ],
 ) -> None:
     """Print a bundled scenario as commented TOML, or a table of products, to start from."""
-    from perishlot.data.scenario_files import example_text, products_text
+    from perishlot.data.scenarios.scenario_files import example_text, products_text
 
     typer.echo(products_text() if name == "products" else example_text(name), nl=False)

@@ -41,7 +41,7 @@ def sensitivity(
     except ValueError:
         raise InputError(f"--changes is {quote(changes)}. Write percentages, as -10,10.") from None
 
-    from perishlot.data.table_writer import write_table
+    from perishlot.data.tables.table_writer import write_table
     from perishlot.report.sensitivity_view import document
     from perishlot.solve.core.result import plain
     from perishlot.studies.sensitivity import study

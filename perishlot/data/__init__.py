@@ -1,1 +1,1 @@
-"""Readers and writers, the bundled examples and the tables of the paper."""
+"""Files: scenarios, tables and the figures of the paper, with what their readers share."""

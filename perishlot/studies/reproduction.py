@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from perishlot.data.paper_tables import printed_table
-from perishlot.data.scenario_files import example
+from perishlot.data.paper import printed_table
+from perishlot.data.scenarios.scenario_files import example
 from perishlot.models import decay_cost, demand_profit
 from perishlot.models.scenario import Scenario, values_of
 from perishlot.solve.core.result import Result, plain

@@ -16,9 +16,9 @@ import pytest
 import xlwt
 
 from perishlot import InputError, example, load_scenario, optimize_batch, scenario_grid
-from perishlot.data import delimited
-from perishlot.data.scenario_files import example_text
-from perishlot.data.table_reader import ScenarioTable
+from perishlot.data.scenarios.scenario_files import example_text
+from perishlot.data.tables import delimited
+from perishlot.data.tables.table_reader import ScenarioTable
 
 MILK = {"name": "milk"} | {
     k: v for k, v in example("dairy").to_dict().items() if k not in ("name", "model")

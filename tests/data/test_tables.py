@@ -8,7 +8,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from perishlot.data import numbers, table_writer
+from perishlot.data.tables import numbers, table_writer
 from perishlot.models import columns
 
 CLEAN = """\

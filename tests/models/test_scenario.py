@@ -4,7 +4,7 @@ import pickle
 import pytest
 
 from perishlot import InputError, Scenario, example, load_scenario
-from perishlot.data.scenario_files import example_text
+from perishlot.data.scenarios.scenario_files import example_text
 
 FIRST = example("example-1")
 

@@ -9,7 +9,7 @@ import pytest
 from known import BASE, BOWL, FREE, GALLERY, NEAR_BEST, gallery
 
 from perishlot import InputError, Scenario, compare, example, scenario_grid
-from perishlot.data.table_writer import write_table
+from perishlot.data.tables.table_writer import write_table
 
 BACKORDERS = Scenario(model=gallery("backorders"))
 

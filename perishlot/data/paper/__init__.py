@@ -6,7 +6,7 @@ import pandas as pd
 
 
 def printed_table(number: int) -> pd.DataFrame:
-    with files("perishlot.data").joinpath("paper", f"table{number}.csv").open() as file:
+    with files("perishlot.data.paper").joinpath(f"table{number}.csv").open() as file:
         table = pd.read_csv(file)
     if "paper_test" in table:
         table["paper_test"] = (table.paper_test == "Yes").astype("boolean")

@@ -12,16 +12,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from perishlot.data import grids, numbers
-from perishlot.data.cells import valid_text
-from perishlot.data.delimited import Delimited
 from perishlot.data.encoding import unreadable
-from perishlot.data.layout import fields_in
-from perishlot.data.number_columns import Block, NumberColumns, plain_floats
-from perishlot.data.sheets import READERS
-from perishlot.data.table_formats import input_format
-from perishlot.data.table_writer import XLSX_CHARACTERS
-from perishlot.data.workbook import Workbook
+from perishlot.data.tables import grids, numbers
+from perishlot.data.tables.cells import valid_text
+from perishlot.data.tables.delimited import Delimited
+from perishlot.data.tables.layout import fields_in
+from perishlot.data.tables.number_columns import Block, NumberColumns, plain_floats
+from perishlot.data.tables.sheets import READERS
+from perishlot.data.tables.table_formats import input_format
+from perishlot.data.tables.table_writer import XLSX_CHARACTERS
+from perishlot.data.tables.workbook import Workbook
 from perishlot.errors import InputError, WorkLimitError, quote
 from perishlot.models.base import Model
 from perishlot.models.columns import MAX_CELL, check_row_count, identify

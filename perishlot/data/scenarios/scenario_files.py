@@ -13,7 +13,7 @@ from typing import Any
 
 from perishlot.data.encoding import decoded, unreadable
 from perishlot.data.json_keys import unique_keys
-from perishlot.data.table_formats import is_table
+from perishlot.data.tables.table_formats import is_table
 from perishlot.errors import InputError, quote, suggest
 from perishlot.models.base import Model
 from perishlot.models.fields import field_named
@@ -27,12 +27,12 @@ _STRING_OR_ODD_SPACE = re.compile(r'("[^"\n]*")|[\xa0\u2009\u200b\u202f]')
 def example_text(name: str) -> str:
     if name not in EXAMPLES:
         raise InputError(f"There is no example {quote(name)}. Use one of: {', '.join(EXAMPLES)}.")
-    return files("perishlot.data").joinpath("examples", f"{name}.toml").read_text("utf-8")
+    return files("perishlot.data.scenarios").joinpath("examples", f"{name}.toml").read_text("utf-8")
 
 
 def products_text() -> str:
     """Three products whose figures are illustrative."""
-    return files("perishlot.data").joinpath("examples", "products.csv").read_text("utf-8")
+    return files("perishlot.data.scenarios").joinpath("examples", "products.csv").read_text("utf-8")
 
 
 def example(name: str) -> Scenario:

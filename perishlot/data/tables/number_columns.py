@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from perishlot.data import grids, numbers
-from perishlot.data.sheets import Uncalculated
+from perishlot.data.tables import grids, numbers
+from perishlot.data.tables.sheets import Uncalculated
 from perishlot.errors import quote
 from perishlot.models.fields import RATES
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from perishlot.data.cells import flat, plain_cells, valid_text
+from perishlot.data.tables.cells import flat, plain_cells, valid_text
 
 _SPACE = r"[\s\x0b\x1c-\x1f\x85\pZ]"
 _FORMULA = rf"^{_SPACE}*[=+\-@]"

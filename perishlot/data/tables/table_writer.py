@@ -11,11 +11,11 @@ from typing import Any
 
 import pandas as pd
 
-from perishlot.data import typeset
-from perishlot.data.cells import as_json, flat, plain_cells, valid_text
-from perishlot.data.csv_writer import encoded_rows
 from perishlot.data.output import replacing
-from perishlot.data.table_formats import output_format
+from perishlot.data.tables import typeset
+from perishlot.data.tables.cells import as_json, flat, plain_cells, valid_text
+from perishlot.data.tables.csv_writer import encoded_rows
+from perishlot.data.tables.table_formats import output_format
 from perishlot.errors import InputError
 
 XLSX_ROWS, XLSX_COLUMNS, XLSX_CHARACTERS = 1_048_575, 16_384, 32_767

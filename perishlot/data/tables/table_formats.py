@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from perishlot.data.sources import is_stream
+from perishlot.data.tables.sources import is_stream
 from perishlot.errors import InputError
 
 _BOTH_WAYS = {

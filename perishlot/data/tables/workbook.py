@@ -5,9 +5,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from perishlot.data.grids import Grid, Row
-from perishlot.data.layout import HEADER_WITHIN, NO_HEADER, layout_of
-from perishlot.data.sheets import READERS, Merge, Sheet
+from perishlot.data.tables.grids import Grid, Row
+from perishlot.data.tables.layout import HEADER_WITHIN, NO_HEADER, layout_of
+from perishlot.data.tables.sheets import READERS, Merge, Sheet
 from perishlot.errors import InputError, quote
 
 

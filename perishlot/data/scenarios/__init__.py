@@ -1,0 +1,1 @@
+"""One scenario or model: its files, and the bundled examples."""

@@ -1,0 +1,1 @@
+"""Tables of scenarios and of results: their readers, writers and checkpoints."""
