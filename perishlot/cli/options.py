@@ -38,8 +38,8 @@ ModelName = Annotated[
     Option(
         "--model",
         metavar="NAME",
-        help="decay-cost, decay-profit, demand-profit or exact; or FILE.py, which is run, for "
-        "the Model that it defines.",
+        help="A bundled model, such as decay-cost, decay-profit, demand-profit or exact; or "
+        "FILE.py, which is run, for the Model that it defines.",
     ),
 ]
 Settings = Annotated[

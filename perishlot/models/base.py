@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 import numpy as np
 
 from perishlot.errors import InputError
-from perishlot.models.fields import PARAMETERS, RULES, TEXT_FIELDS
+from perishlot.models.fields import PARAMETERS, RESERVED, RULES, TEXT_FIELDS
 from perishlot.models.values import Array, Values
 from perishlot.notices import Notice
 
@@ -108,7 +108,7 @@ class Model:
                 faults.append(f"{kind} must map names to functions of m.")
         if faults:
             raise InputError(*faults).within(f"model {self.name}")
-        own = ("objective",) if self.decisions else (*DECISIONS, *PARAMETERS)
+        own = ("objective",) if self.decisions else (*DECISIONS, *RESERVED)
         taken = {*own, *TEXT_FIELDS, *(name for name in self.decisions if name in _COLUMNS.split())}
         for name in (*self.decisions, *self.parameters, *self.terms):
             if name in taken or not str(name).isidentifier():
@@ -144,6 +144,11 @@ class Model:
         """Multiplies the objective into a gain, of which more is better."""
         return 1 if self.sense == "maximize" else -1
 
+    @property
+    def objective_name(self) -> str:
+        """What reports call the objective."""
+        return "objective"
+
 
 class Candidate(NamedTuple):
     """A policy that may be the best. Its period may be a limit: 0 or infinity."""
@@ -165,6 +170,10 @@ class BundledModel(Model):
     """The fields that it takes into account, bounds apart."""
     needs: Callable[[Mapping[str, Any]], Flagged[str]] = lambda fields: ()
     """Rules of its own on the scenario's fields."""
+
+    @property
+    def objective_name(self) -> str:
+        return "profit" if self.sense == "maximize" else "cost"
 
 
 def _no_formula(m: Any) -> Any:

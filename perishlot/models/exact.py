@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from perishlot.models.base import Flagged, SystemModel, profit
-from perishlot.models.fields import PARAMETERS, RULES
 from perishlot.models.units_used import Stock, mean_orders, survival
 from perishlot.models.values import Array, Values
 
@@ -145,7 +144,22 @@ def needs(fields: Mapping[str, Any]) -> Flagged[str]:
 MODEL = SystemModel(
     name="exact",
     sense="maximize",
-    uses=(*(name for name in PARAMETERS if name != "reference_age"), *RULES, "order_size"),
+    uses=(
+        "market_size",
+        "price_slope",
+        "decay_slope",
+        "decay_rate",
+        "demand_growth",
+        "order_cost",
+        "unit_cost",
+        "dispatch_cost",
+        "shipping_cost",
+        "holding_cost",
+        "waiting_cost",
+        "shelf_life",
+        "max_waste_share",
+        "order_size",
+    ),
     measures=("max_dispatches", "profit", *RATES, *SERVICE),
     functions=("overload_chance",),
     needs=needs,

@@ -17,20 +17,28 @@ LARGEST_EXPONENT = 50
 
 
 class Field(NamedTuple):
-    """One number of a scenario."""
+    """One number of a scenario. This is the only place that declares it."""
 
     symbol: str | None
     meaning: str
     domain: Literal["positive", "non-negative", "real", "count", "share", "mean count"]
+    neutral: float = 0.0  # what formulas see where it is not given
+    is_optional: bool = False  # a model that uses it can do without it
+    is_rate: bool = False  # it is 0 unless given, and may be written in percent
 
 
+_RATE: dict[str, Any] = {"is_optional": True, "is_rate": True}
+
+# Formulas and text constraints can read these.
 PARAMETERS = {
     "market_size": Field("a", "demand rate at price 0", "positive"),
     "price_slope": Field("B", "demand lost per unit of price", "positive"),
-    "decay_slope": Field("b", "decay rate per unit of age", "non-negative"),
-    "decay_rate": Field("theta", "constant decay rate", "non-negative"),
-    "demand_growth": Field("v", "growth rate of demand", "real"),
-    "reference_age": Field("t", "the age t that Eq. 48 leaves free", "non-negative"),
+    "decay_slope": Field("b", "decay rate per unit of age", "non-negative", **_RATE),
+    "decay_rate": Field("theta", "constant decay rate", "non-negative", **_RATE),
+    "demand_growth": Field("v", "growth rate of demand", "real", **_RATE),
+    "reference_age": Field(
+        "t", "the age t that Eq. 48 leaves free", "non-negative", is_optional=True
+    ),
     "order_cost": Field("F_R", "cost per replenishment", "non-negative"),
     "unit_cost": Field("C_R", "cost per unit bought", "non-negative"),
     "dispatch_cost": Field("F_D", "cost per dispatch", "non-negative"),
@@ -40,21 +48,40 @@ PARAMETERS = {
 }
 BOUNDS = {
     "min_price": Field(None, "lowest price", "non-negative"),
-    "max_price": Field(None, "highest price", "non-negative"),
+    "max_price": Field(None, "highest price", "non-negative", np.inf),
     "min_period": Field(None, "shortest dispatch period", "non-negative"),
-    "max_period": Field(None, "longest dispatch period", "positive"),
-    "min_q_bar": Field(None, "smallest lot size plus one", "count"),
-    "max_q_bar": Field(None, "largest lot size plus one", "count"),
+    "max_period": Field(None, "longest dispatch period", "positive", np.inf),
+    "min_q_bar": Field(None, "smallest lot size plus one", "count", 1.0),
+    "max_q_bar": Field(None, "largest lot size plus one", "count", np.inf),
 }
 RULES = {
-    "shelf_life": Field(None, "age by which a cycle must end", "positive"),
-    "max_waste_share": Field(None, "largest share of purchases spoiled or discarded", "share"),
+    "shelf_life": Field(None, "age by which a cycle must end", "positive", np.inf, True),
+    "max_waste_share": Field(
+        None, "largest share of purchases spoiled or discarded", "share", 1.0, True
+    ),
 }
-ORDERS = {"order_size": Field(None, "mean number of units in an order", "mean count")}
+ORDERS = {"order_size": Field(None, "mean number of units in an order", "mean count", 1.0, True)}
 FIELDS = PARAMETERS | BOUNDS | RULES | ORDERS
 TEXT_FIELDS = ("model", "name", "constraints")
-DEFAULT_TO_ZERO = ("decay_slope", "decay_rate", "demand_growth")
-RATES = ("decay_slope", "decay_rate", "demand_growth", "max_waste_share")  # may be in percent
+
+# A model with the paper's decisions cannot have a parameter of its own by these names. They are the
+# paper's twelve and no later one, so that a new field takes no name away from anyone.
+RESERVED = (
+    "market_size",
+    "price_slope",
+    "decay_slope",
+    "decay_rate",
+    "demand_growth",
+    "reference_age",
+    "order_cost",
+    "unit_cost",
+    "dispatch_cost",
+    "shipping_cost",
+    "holding_cost",
+    "waiting_cost",
+)
+DEFAULT_TO_ZERO = tuple(name for name, field in FIELDS.items() if field.is_rate)
+IN_PERCENT = tuple(name for name, f in FIELDS.items() if f.is_rate or f.domain == "share")
 SYMBOLS = {field.symbol: name for name, field in FIELDS.items() if field.symbol}
 SYMBOLS["θ"] = "decay_rate"
 

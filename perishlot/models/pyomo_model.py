@@ -63,6 +63,7 @@ def declare(scenario: Scenario, q_bar: int | None) -> pyo.ConcreteModel:
     # A model of the user's own gets no silent zero for a parameter that was left out.
     bundled = isinstance(model, AnalyticModel)
     given = [name for name in PARAMETERS if bundled or getattr(scenario, name) is not None]
+    given = [name for name in given if name not in (*model.parameters, *model.terms)]
     for name in (*given, *model.parameters):
         number = float(getattr(values, name))
         block.add_component(name, pyo.Param(initialize=number, mutable=True, within=pyo.Reals))

@@ -8,16 +8,13 @@ import numpy as np
 from perishlot.errors import InputError
 from perishlot.models import decay_cost, decay_profit, demand_profit, exact
 from perishlot.models.base import NOT_AN_NLP, BundledModel, Flagged, Model, SystemModel
-from perishlot.models.fields import BOUNDS, DEFAULT_TO_ZERO, FIELDS, PARAMETERS, RULES, joint_rules
+from perishlot.models.fields import BOUNDS, FIELDS, PARAMETERS, RULES, joint_rules
 from perishlot.models.values import Values
 from perishlot.notices import Notice
 
 MODELS: dict[str, BundledModel] = {
     module.MODEL.name: module.MODEL for module in (decay_cost, decay_profit, demand_profit, exact)
 }
-_NEUTRAL = dict.fromkeys(PARAMETERS, 0.0) | {"shelf_life": np.inf, "max_waste_share": 1.0}
-_NEUTRAL["order_size"] = 1.0
-_OPTIONAL = (*DEFAULT_TO_ZERO, "reference_age", *RULES, "order_size")
 
 
 def model_named(name: str) -> Model | None:
@@ -35,14 +32,15 @@ def required_fields(model: Model | None) -> tuple[str, ...]:
         needed = [required_fields(each) for each in MODELS.values()]
         return tuple(name for name in needed[0] if all(name in each for each in needed))
     if isinstance(model, BundledModel):
-        return tuple(n for n in model.uses if n not in _OPTIONAL)
+        return tuple(n for n in model.uses if not FIELDS[n].is_optional)
     return () if model.demand or model.decisions else ("market_size", "price_slope")
 
 
 def missing_field(name: str) -> str:
     field = FIELDS[name]
     zero = ", or 0 if there is none" if field.domain == "non-negative" else ""
-    return f"{name} ({field.symbol}) is missing. Give the {field.meaning}{zero}."
+    symbol = f" ({field.symbol})" if field.symbol else ""
+    return f"{name}{symbol} is missing. Give the {field.meaning}{zero}."
 
 
 def scenario_rules(model: Model | None, fields: Mapping[str, Any]) -> Flagged[str]:
@@ -62,14 +60,14 @@ def scenario_rules(model: Model | None, fields: Mapping[str, Any]) -> Flagged[st
 def ignored_fields(model: Model, values: Values) -> Flagged[Notice]:
     """A warning for each field that is set but is not in the model."""
     uses = model.uses if isinstance(model, BundledModel) else PARAMETERS
-    for name, neutral in _NEUTRAL.items():
-        if name not in uses and name not in model.parameters:
-            symbol = f" ({FIELDS[name].symbol})" if FIELDS[name].symbol else ""
+    for name, field in FIELDS.items():
+        if name not in (*uses, *BOUNDS, *model.parameters, *model.terms):
+            symbol = f" ({field.symbol})" if field.symbol else ""
             *others, last = (other.name for other in MODELS.values() if name in other.uses)
             users = f"{', '.join(others)} or {last}" if others else last
             mix_up = " The paper's b in its second scenario is price_slope (B)."
             yield (
-                np.not_equal(getattr(values, name), neutral),
+                np.not_equal(getattr(values, name), field.neutral),
                 Notice(
                     "field-ignored",
                     f"{model.name} ignores {name}{symbol}. Leave it out, or use the model "

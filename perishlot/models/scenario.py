@@ -5,13 +5,13 @@ from typing import Annotated, Any
 
 import numpy as np
 from pydantic import (
-    BaseModel,
     BeforeValidator,
     ConfigDict,
     FiniteFloat,
     InstanceOf,
     TypeAdapter,
     ValidationError,
+    create_model,
 )
 
 from perishlot.errors import InputError, quote, suggest
@@ -21,6 +21,7 @@ from perishlot.models.fields import (
     FIELDS,
     SYMBOLS,
     TEXT_FIELDS,
+    Field,
     field_named,
     value_rules,
 )
@@ -45,63 +46,49 @@ def _not_a_flag(value: Any) -> Any:
 _NUMBER: TypeAdapter[float] = TypeAdapter(Annotated[FiniteFloat, BeforeValidator(_not_a_flag)])
 
 
-class Scenario(BaseModel):
+def _declared(field: Field) -> tuple[Any, float | None]:
+    """The type and the default of an attribute."""
+    if field.is_rate:
+        return float, 0.0
+    return (int | None if field.domain == "count" else float | None), None
+
+
+_ATTRIBUTES: dict[str, Any] = {
+    "model": (str | InstanceOf[Model], ...),
+    "name": (str | None, None),
+    **{name: _declared(field) for name, field in FIELDS.items()},
+    "constraints": (tuple[str, ...], ()),
+}
+_WithAttributes: Any = create_model("_WithAttributes", **_ATTRIBUTES)
+
+
+class Scenario(_WithAttributes):
     """A model and its parameters. The paper's symbols work in place of the names.
 
-    Raises `InputError`, with every fault at once, when the fields are not valid.
+    Raises `InputError`, with every fault at once, when the fields are not valid. The `parameters`
+    of a `Model` are fields too, and their names come before the symbols and the names below.
 
     Attributes:
-        model: "decay-cost" (Eq. 20), "decay-profit", "demand-profit" (Eq. 48), "exact",
-            or a `Model`.
-        market_size: a, the demand rate at price 0.
-        price_slope: B, in λ = a − B·p.
-        decay_slope: b; the decay rate at age t is b·t.
-        decay_rate: theta, the constant decay rate.
-        demand_growth: v; demand is multiplied by exp(v·t).
-        reference_age: t, the age that Eq. 48 leaves free.
-        order_cost: F_R, per replenishment.
-        unit_cost: C_R, per unit bought.
-        dispatch_cost: F_D, per dispatch.
-        shipping_cost: C_D, per unit shipped.
-        holding_cost: h, per unit in stock and unit of time.
-        waiting_cost: w, per unit waiting to ship and unit of time.
-        shelf_life: L, the age by which a cycle of the exact model must end.
-        max_waste_share: the most that the exact model may let spoil or discard, of what it buys.
-        order_size: the mean number of units in an order, for the exact model. By default 1.
+        model: the name of a bundled model, such as "decay-profit", or a `Model`.
         constraints: comparisons as text, such as "demand * period <= 0.8".
-
-    The `parameters` of a `Model` are fields too, and their names come before the symbols.
     """
 
+    __doc__ = (__doc__ or "").rstrip() + "".join(
+        f"\n        {name}: {f'{field.symbol}, ' if field.symbol else ''}{field.meaning}."
+        for name, field in FIELDS.items()
+    )
     model_config = ConfigDict(frozen=True, extra="allow")
 
-    model: str | InstanceOf[Model]
-    name: str | None = None
-    market_size: float | None = None
-    price_slope: float | None = None
-    decay_slope: float = 0.0
-    decay_rate: float = 0.0
-    demand_growth: float = 0.0
-    reference_age: float | None = None
-    order_cost: float | None = None
-    unit_cost: float | None = None
-    dispatch_cost: float | None = None
-    shipping_cost: float | None = None
-    holding_cost: float | None = None
-    waiting_cost: float | None = None
-    min_price: float | None = None
-    max_price: float | None = None
-    min_period: float | None = None
-    max_period: float | None = None
-    min_q_bar: int | None = None
-    max_q_bar: int | None = None
-    shelf_life: float | None = None
-    max_waste_share: float | None = None
-    order_size: float | None = None
-    constraints: tuple[str, ...] = ()
-
     def __init__(self, /, **fields: Any) -> None:
-        super().__init__(**_checked(fields))
+        checked = _checked(fields)
+        own = own_parameters(checked["model"])
+        super().__init__(
+            **{name: x for name, x in checked.items() if name not in own or name not in FIELDS}
+        )
+        # An own parameter with the name of a field has its own default and rules.
+        for name in (name for name in own if name in FIELDS):
+            self.__dict__.update({name: checked.get(name, own[name])})
+            self.model_fields_set.update({name} & checked.keys())
 
     def replace(self, /, **changes: Any) -> "Scenario":
         """A validated copy with these fields changed. None removes a field."""
@@ -109,17 +96,19 @@ class Scenario(BaseModel):
 
     def to_dict(self) -> dict[str, Any]:
         """The fields that are set, as a scenario file holds them."""
-        return {
-            name: list(value) if name == "constraints" else value
-            for name, value in self
-            if (name in self.model_fields_set and name in own_parameters(self.model))
-            or (value not in (None, ()) and (value != 0 or name not in DEFAULT_TO_ZERO))
-        }
+
+        def is_set(name: str, value: Any) -> bool:
+            if name in own_parameters(self.model):
+                return name in self.model_fields_set
+            return value not in (None, ()) and (value != 0 or name not in DEFAULT_TO_ZERO)
+
+        fields = {name: value for name, value in self if is_set(name, value)}
+        return fields | ({"constraints": list(self.constraints)} if self.constraints else {})
 
     def __getattr__(self, name: str) -> Any:
         if name in own_parameters(vars(self).get("model")):
             return parameters_of(self)[name]
-        return super().__getattr__(name)  # type: ignore[misc]
+        return super().__getattr__(name)
 
     def __repr__(self) -> str:
         return f"Scenario({', '.join(f'{k}={v!r}' for k, v in self.to_dict().items())})"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from perishlot.models.fields import PARAMETERS
+from perishlot.models.fields import FIELDS
 
 Array = NDArray[Any]
 
@@ -30,20 +30,13 @@ class Values(SimpleNamespace):
 
 
 def values_from(fields: Mapping[str, Any], *, linear_demand: bool = True) -> Values:
-    """Fill in what was not given (NaN): 0 for a parameter, the natural limit for a bound."""
-
-    def given(name: str, otherwise: float) -> Any:
-        return np.where(np.isnan(fields[name]), otherwise, fields[name])[()]
-
-    values = Values(**{name: given(name, 0.0) for name in PARAMETERS})
-    values.min_price, values.max_price = given("min_price", 0.0), given("max_price", np.inf)
-    values.min_period, values.max_period = given("min_period", 0.0), given("max_period", np.inf)
-    values.min_q_bar, values.max_q_bar = given("min_q_bar", 1.0), given("max_q_bar", np.inf)
-    values.shelf_life, values.max_waste_share = (
-        given("shelf_life", np.inf),
-        given("max_waste_share", 1.0),
+    """Fill in what was not given (NaN) with each field's neutral value."""
+    values = Values(
+        **{
+            name: np.where(np.isnan(fields[name]), field.neutral, fields[name])[()]
+            for name, field in FIELDS.items()
+        }
     )
-    values.order_size = given("order_size", 1.0)
     if linear_demand:
         values.max_price = np.minimum(values.max_price, values.market_size / values.price_slope)
         values.min_demand, values.max_demand = (

@@ -145,7 +145,9 @@ def _breakdown(result: Result, title: str) -> Sum:
     for signed in readings:
         if abs(total - sum(signed.values())) <= AGREEMENT * size:
             return Sum(
-                title, list(signed.items()), (objective_name(result.model, result.sense), total)
+                title,
+                list(signed.items()),
+                (objective_name(model_of(result.scenario), result.sense), total),
             )
     # A model or a callback of the user's may combine its terms in any way.
     is_bundled = isinstance(result.scenario.model, str)

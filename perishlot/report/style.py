@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from perishlot.models.scenario import model_of
 from perishlot.models.values import Array
 from perishlot.report.text import objective_name, printable
 from perishlot.solve.core.result import Result
@@ -36,7 +37,7 @@ def axes_or_new(ax: "Axes | None") -> "Axes":
 def objective_label(result: Result) -> str:
     if result.q_bar_range is None:
         return "objective"
-    return f"{objective_name(result.model, result.sense)} per unit of time"
+    return f"{objective_name(model_of(result.scenario), result.sense)} per unit of time"
 
 
 def legend_above(ax: "Axes", handles: list[Any]) -> None:

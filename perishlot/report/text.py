@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from perishlot.models.base import Model
+
 # Control characters move the cursor, and the direction marks reorder what follows.
 _UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -26,6 +28,6 @@ def cell(value: Any, digits: int = 7) -> str:
     return f"{value:.{digits}g}" if isinstance(value, float) else printable(value)
 
 
-def objective_name(model: str, sense: str) -> str:
-    named = "cost" if sense == "minimize" else "profit"
-    return named if model.endswith(named) or model == "exact" else "objective"
+def objective_name(model: Model, sense: str) -> str:
+    """A callback may have turned the objective around."""
+    return model.objective_name if sense == model.sense else "objective"

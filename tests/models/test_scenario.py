@@ -3,8 +3,9 @@ import pickle
 
 import pytest
 
-from perishlot import InputError, Scenario, example, load_scenario
+from perishlot import InputError, Model, Scenario, example, load_scenario, optimize
 from perishlot.data.scenarios.scenario_files import example_text
+from perishlot.report.style import objective_label
 
 FIRST = example("example-1")
 
@@ -88,3 +89,18 @@ def test_a_bad_file_is_named(tmp_path, name, text, words):
     (tmp_path / name).write_text(text)
     with pytest.raises(InputError, match=f"{name}: .*{words}"):
         load_scenario(tmp_path / name)
+
+
+def test_an_own_parameter_may_have_the_name_of_a_later_field():
+    model = Model(
+        name="own-profit",
+        sense="maximize",
+        parameters={"order_size": 0.5, "shelf_life": -2},
+        objective=lambda m: m.shelf_life - (m.price - m.order_size) ** 2 - (m.period - 1) ** 2,
+        q_bar_range=(1, 1),
+    )
+    scenario = Scenario(model=model, a=9, B=1)
+    assert (scenario.order_size, "order_size" in scenario.to_dict()) == (0.5, False)
+    result = optimize(scenario.replace(order_size=0.25))
+    assert (result.best.price, result.warning_codes) == (pytest.approx(0.25), ["loss"])
+    assert objective_label(result) == "objective per unit of time"

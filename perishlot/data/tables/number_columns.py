@@ -11,7 +11,7 @@ import pandas as pd
 from perishlot.data.tables import grids, numbers
 from perishlot.data.tables.sheets import Uncalculated
 from perishlot.errors import quote
-from perishlot.models.fields import RATES
+from perishlot.models.fields import IN_PERCENT
 
 _PLAIN = str.maketrans("", "", "0123456789.eE+-")
 
@@ -50,7 +50,7 @@ class NumberColumns:
         if self.grid.is_text and trusts_points and (plain := plain_floats(cells)) is not None:
             return cells, pd.Series(plain)
         written, values = list(cells), list(cells)
-        percent = self.numeric[i] in RATES
+        percent = self.numeric[i] in IN_PERCENT
         for row, cell in enumerate(cells):
             if isinstance(cell, Uncalculated):
                 block.faults[row] = block.faults[row] or (

@@ -25,7 +25,7 @@ from perishlot.data.tables.workbook import Workbook
 from perishlot.errors import InputError, WorkLimitError, quote
 from perishlot.models.base import Model
 from perishlot.models.columns import MAX_CELL, check_row_count, identify
-from perishlot.models.fields import RATES, TEXT_FIELDS
+from perishlot.models.fields import IN_PERCENT, TEXT_FIELDS
 from perishlot.models.registry import own_parameters
 
 _COLUMN_TYPES: dict[frozenset[type], str] = {
@@ -161,7 +161,7 @@ class ScenarioTable:
         # Only Parquet has to know in advance whether a whole column is numbers.
         is_open = self.output_format == "parquet" and i not in self._unreadable
         if is_open and plain_floats(tuple(texts)) is None:
-            percent = self.numeric[i] in RATES
+            percent = self.numeric[i] in IN_PERCENT
             found = (numbers.readings(t, percent=percent) for t in texts if not numbers.is_empty(t))
             if any(len(set(each.values())) != 1 for each in found):
                 self._unreadable.add(i)
