@@ -1,8 +1,8 @@
 """Solve a chunk of a batch. This is all that a worker process runs."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -115,19 +115,17 @@ def _solve_together(
         LotRange(first[usable], last[usable]),
         group.rows[usable],
     )
-    if len(rows) and not group.is_extended:
-        return rows, solve_plain(job, group.model, values, lots)
-    if len(rows):
-        from perishlot.batch.extended_rows import solve_extended
+    if not group.is_extended:
+        return rows, solve_plain(job, group.model, values, lots) if len(rows) else {}
+    from perishlot.batch.lot_rows import solve_lot_rows
 
-        with suppress(Exception):  # of a constraint or a callback; each row alone will report it
-            first_row = scenario_of(job, fields.iloc[rows[:1]].to_dict("records")[0])
-            return rows, solve_extended(job, group.model, first_row, values, lots) or {}
-    return rows, {}
+    return rows, _unless_it_fails(
+        job, fields, rows, partial(solve_lot_rows, job, group.model, values=values, lots=lots)
+    )
 
 
 def _solve_own_together(job: Job, fields: pd.DataFrame, group: Group) -> tuple[Array, Columns]:
-    from perishlot.batch.own_rows import solve_own
+    from perishlot.batch.recorded_rows import solve_own_rows
 
     cells, parameters = fields.iloc[group.rows], {}
     is_usable = np.ones(len(cells), dtype=bool)
@@ -139,10 +137,23 @@ def _solve_own_together(job: Job, fields: pd.DataFrame, group: Group) -> tuple[A
     for name in (name for name in cells if name not in (*parameters, *TEXT_FIELDS, REMARK)):
         is_usable &= np.array([is_blank(cell) for cell in cells[name]], dtype=bool)
     rows, parameters = group.rows[is_usable], taken(parameters, np.flatnonzero(is_usable))
-    with suppress(Exception):  # of a formula or a callback; each row alone will report it
-        first_row = scenario_of(job, fields.iloc[rows[:1]].to_dict("records")[0])
-        return rows, solve_own(job, first_row, parameters, len(rows))
-    return rows, {}
+    return rows, _unless_it_fails(
+        job, fields, rows, partial(solve_own_rows, job, parameters=parameters, count=len(rows))
+    )
+
+
+def _unless_it_fails(
+    job: Job, fields: pd.DataFrame, rows: Array, solve: Callable[[Scenario], Columns]
+) -> Columns:
+    """After bad input, or an error in the user's own code, each row alone says what is wrong."""
+    from perishlot.batch.recorded_rows import UsersCodeError
+
+    if not len(rows):
+        return {}
+    try:
+        return solve(scenario_of(job, (fields.iloc[rows[:1]].to_dict("records") or [{}])[0]))
+    except (InputError, UsersCodeError):
+        return {}
 
 
 def scenario_of(job: Job, cells: dict[str, Any]) -> Scenario:

@@ -28,7 +28,7 @@ from perishlot.solve.core.options import Extension, Options, Progress, no_progre
 from perishlot.solve.products import decomposition
 from perishlot.solve.products.assortment import Assortment
 from perishlot.solve.products.plan import Plan
-from perishlot.solve.products.steps import planned
+from perishlot.solve.products.steps import find_plan
 
 MAX_PRODUCTS = 20_000
 SIZE = "size"
@@ -128,7 +128,7 @@ def plan_for(
         to_stay=np.full(len(fields), 0.0 if may_drop else -np.inf),
     )
     with exclusively():
-        plan = planned(products, _names(shown), options)
+        plan = find_plan(products, _names(shown), options)
     if plan.objective is not None and not options.extend:
         separately = decomposition.alone(products, np.minimum(last, first + MAX_VALUES))
         plan = replace(plan, sharing_gain=plan.objective - separately)

@@ -1,8 +1,6 @@
 """`optimize`: the steps from a scenario to a result."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from time import perf_counter
 from typing import Any, Literal, TextIO
 
 from perishlot.models.base import SystemModel
@@ -13,13 +11,9 @@ from perishlot.solve.core import caveats
 from perishlot.solve.core.exclusive import exclusively
 from perishlot.solve.core.options import Extension, Options, Progress, SolverSettings, no_progress
 from perishlot.solve.core.result import Result
-from perishlot.solve.core.status import has_answer
 from perishlot.solve.core.tolerances import QUADRATURE
-from perishlot.solve.lots import best_policy, search
-from perishlot.solve.lots.conclusion import concluded
+from perishlot.solve.lots.loop import optimize_over_lots
 from perishlot.solve.lots.lot_problem import LotProblem
-from perishlot.solve.lots.relaxation import unconstrained
-from perishlot.solve.lots.result_of import result_of
 
 
 def optimize(
@@ -104,66 +98,7 @@ def solve(scenario: Scenario, options: Options) -> Result:
 
 def _once(scenario: Scenario, options: Options, settings: SolverSettings) -> Result:
     if not model_of(scenario).decisions:
-        return _over_lots(LotProblem(scenario, options, settings))
-    from perishlot.solve.own.steps import optimize_own
+        return optimize_over_lots(LotProblem(scenario, options, settings))
+    from perishlot.solve.own.result_of import optimize_own
 
     return optimize_own(scenario, options, settings)
-
-
-def _over_lots(problem: LotProblem) -> Result:
-    began = perf_counter()
-    found = search.by_closed_form(problem)
-    screened = perf_counter()
-    found = _answered(problem, found)
-    if problem.options.cross_checks:
-        found = search.cross_checked(problem, found)
-    seconds = {
-        "closed_form": screened - began if problem.uses_closed_form else 0.0,
-        "nlp": perf_counter() - screened if found.table.tried.any() else 0.0,
-    }
-    conclusion = concluded(problem, found)
-    policy = audit = None
-    if has_answer(conclusion.status):
-        if not problem.is_plain:
-            conclusion, audit = best_policy.audited(problem, found, conclusion)
-        policy = best_policy.described(problem, found, conclusion, audit)
-    result = replace(result_of(problem, found, conclusion, policy), seconds=seconds)
-    if audit:
-        result = audit.applied_to(result)
-    if policy and policy.constraints and not problem.options.is_brief:
-        cost = _constraint_cost(unconstrained(problem, found), problem.sign * policy.best.objective)
-        result = replace(result, constraint_cost=cost)
-    return result
-
-
-def _answered(problem: LotProblem, found: search.Search) -> search.Search:
-    """The NLP where the closed form leaves the answer open; then a proof, or else a search."""
-    if problem.is_plain and problem.uses_closed_form:
-        return found
-    from perishlot.solve.lots import proving
-
-    obstacle = proving.why_no_proof(problem)
-    found = search.by_nlp(
-        problem,
-        replace(found, why_no_proof=obstacle, trusts_solver=bool(obstacle)),
-        is_first_look=not obstacle,
-    )
-    if found.table.has_conflict():  # one false claim casts doubt on the model's scaling
-        found = replace(found, why_no_proof=obstacle or "a solver's claim was refuted")
-    elif not obstacle and concluded(problem, found).needs_proof:
-        found = proving.proved(problem, found)
-    if not concluded(problem, found).needs_proof:
-        return found
-    if not obstacle:
-        found = search.by_nlp(problem, found, is_first_look=False)
-    return search.by_local_search(problem, found)
-
-
-def _constraint_cost(free: LotProblem | None, gain: float) -> float | None:
-    """How much better the best policy would be without the constraints."""
-    if free is None:
-        return None
-    relaxed = concluded(free, _answered(free, search.by_closed_form(free)))
-    return (
-        max(0.0, float(relaxed.answers.gain.max() - gain)) if has_answer(relaxed.status) else None
-    )

@@ -17,7 +17,7 @@ from perishlot.solve.closed_form.q_range import q_bar_range
 from perishlot.solve.core.options import Options
 from perishlot.solve.core.result import Best
 from perishlot.solve.driver import solve
-from perishlot.solve.own.methods import answer_of, integer_decision, needs_integer
+from perishlot.solve.own.closed_forms import answer_of, integer_decision, needs_integer
 from perishlot.studies.published import published_best
 
 BUILT_IN = ("closed-form", "nlp", "global", "as-published")

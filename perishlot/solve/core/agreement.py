@@ -5,13 +5,14 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from perishlot.models.values import Array
-from perishlot.solve.core.status import Status, has_answer, is_infeasible
+from perishlot.solve.core.status import Status, has_answer, is_among, is_infeasible
 from perishlot.solve.core.tolerances import (
     AGREEMENT,
     NEVER_AGREES,
     OBJECTIVE_SHARE,
     ROUNDING,
     SAME_POLICY,
+    on_objective,
 )
 
 
@@ -50,3 +51,38 @@ def agreement(first: Answers, second: Answers) -> Agreement:
     both_unbounded = (first.status == Status.UNBOUNDED) & (second.status == Status.UNBOUNDED)
     both_infeasible = is_infeasible(first.status) & is_infeasible(second.status)
     return Agreement(gap, agree | both_unbounded | both_infeasible, is_unclear)
+
+
+@np.errstate(invalid="ignore")
+def beats(first: Answers, second: Answers) -> Array:
+    size = np.fmax(first.size, second.size)
+    return first.gain - second.gain > on_objective(AGREEMENT, second.gain, size)
+
+
+class CrossCheck(NamedTuple):
+    """For each problem. A verdict is True, False, or None where the methods were not compared."""
+
+    gap: Array
+    verdicts: Array
+    is_unclear: Array
+
+
+def cross_check(
+    closed: Answers, local: Answers, *, is_settled: Array, is_refuted: Array, has_local_optima: bool
+) -> CrossCheck:
+    """The methods solve the same problem only where the closed form `is_settled`: where its point
+    meets the constraints. It `is_refuted` where any point has beaten it.
+
+    A solver that broke down is no disagreement. Nor is a poorer local optimum, in a model whose
+    constraints, steps or whole variables make such optima.
+    """
+    gap, agree, is_unclear = agreement(closed, local)
+    has_run = ~is_among(local.status, Status.SKIPPED, Status.FAILED)
+    is_wrong = is_refuted | (closed.status == Status.FAILED)
+    is_compared = is_settled & has_run & ~is_unclear
+    if has_local_optima:
+        is_local = is_among(local.status, Status.LOCALLY_OPTIMAL, Status.LOCALLY_INFEASIBLE)
+        is_compared &= agree | ~(is_local & has_answer(closed.status))
+    verdicts = np.full(len(gap), None)
+    verdicts[is_compared | is_wrong] = (agree & ~is_wrong)[is_compared | is_wrong].tolist()
+    return CrossCheck(gap, verdicts, is_unclear & is_settled & ~is_wrong)

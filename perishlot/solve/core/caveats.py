@@ -9,12 +9,22 @@ from perishlot.models.base import AnalyticModel, Flagged, Model, Sentence
 from perishlot.models.values import Values
 from perishlot.notices import Notice
 from perishlot.solve.core.result import Result
-from perishlot.solve.core.status import STATUS_NAMES, Status
+from perishlot.solve.core.status import STATUS_NAMES, Status, has_answer
 from perishlot.solve.core.tolerances import PROVED, QUADRATURE, RAN_TO_INFINITY, RAN_TO_ZERO
 
 Reported = TypeVar("Reported", bound=Any)  # a result, or a plan
 
 DISAGREEMENT = "THE METHODS DISAGREE"
+CLOSED_FORM_IS_WRONG = Notice(
+    "methods-disagree",
+    f"{DISAGREEMENT}: the closed form's point is not the optimum, or lies outside the bounds. "
+    "Compare closed_form_objective with nlp_objective in the table, and check the formula.",
+)
+STEPPED_IN = Notice(
+    "nlp-stepped-in",
+    "The closed form cannot answer this under what you added, so the NLP solved it.",
+)
+OF_ONE_POINT = ("audit-failed", "rounding", "time-limit")  # void once a better point is found
 AT_MAX_Q_BAR = Notice(
     "at-max-q-bar",
     "The best q_bar is max_q_bar, the end of its range. Raise it if you can order more.",
@@ -126,6 +136,17 @@ def with_quadrature(result: Result, nodes: int, error: float) -> Result:
     if error > PROVED:
         return without_proof(result, warning)
     return replace(result, warnings=[warning, *result.warnings])
+
+
+def with_constraint_cost(result: Result, gain: float, free_gain: float, status: Status) -> Result:
+    """`free_gain` and `status` are those of the same problem without its constraints."""
+    if not has_answer(status):
+        return result
+    result = replace(result, constraint_cost=max(0.0, free_gain - gain))
+    if status == Status.OPTIMAL or result.status != STATUS_NAMES[Status.OPTIMAL]:
+        return result
+    check = "The optimum without the constraints is not proved, so they may cost more than stated."
+    return replace(result, checks=[*result.checks, check])
 
 
 def without_proof(result: Reported, *warnings: Notice) -> Reported:

@@ -3,7 +3,7 @@
 import html
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -14,6 +14,7 @@ from perishlot.models.values import Array, Values
 from perishlot.notices import Notice
 
 CONSTRAINT_COLUMNS = ["constraint", "slack", "shadow_price", "active"]
+FOR_PLOTS = {"for plots": True}  # marks a field that `to_dict` leaves out
 
 
 class SolverInfo(NamedTuple):
@@ -69,43 +70,65 @@ class Optimum:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Result:
-    """An answer, and how far it can be trusted. docs/results.md describes each attribute."""
+class BaseResult:
+    """What `optimize`, `solve_model` and `optimize_products` all say of their answer.
+
+    Attributes:
+        status: such as "optimal", which is a claim of proof, or "locally_optimal", which is not.
+        message: why there is no answer, if there is none.
+        warnings: sentences that qualify the answer. `warning_codes` has a stable code for each.
+        checks: sentences that say how the answer was checked.
+        agree: whether the closed form and the NLP agree; None if they were not compared.
+        bound_gap: the most that any point could gain over the answer; None if no bound is known.
+        constraints: each constraint's slack and shadow price at the answer.
+        variables: the values of the variables that you added.
+    """
 
     status: str
-    model: str
-    sense: str
-    best: Best | Optimum | None
-    table: pd.DataFrame
-    warnings: list[Notice]
-    checks: list[str]
     message: str = ""
+    warnings: list[Notice] = field(default_factory=list)
+    checks: list[str] = field(default_factory=list)
     agree: bool | None = None
-    solver: SolverInfo | None = None
-    breakdown: dict[str, float] = field(default_factory=dict)
-    q_bar_range: tuple[int, int] | None
-    stationary_points: pd.DataFrame = field(default_factory=pd.DataFrame)
+    bound_gap: float | None = None
     constraints: pd.DataFrame = field(
         default_factory=lambda: pd.DataFrame(columns=CONSTRAINT_COLUMNS)
     )
-    constraint_cost: float | None = None
-    bound_gap: float | None = None
     variables: dict[str, float] = field(default_factory=dict)
-    seconds: dict[str, float] = field(default_factory=dict)
-    iterations: int = 0
-    nodes: int = 0
-    scenario: Scenario
-    objective_map: object = None  # for plots: an `ObjectiveMap`, or the like for other decisions
 
     @property
     def warning_codes(self) -> list[str]:
         return [warning.code for warning in self.warnings]
 
     def to_dict(self) -> dict[str, Any]:
+        """Plain data that is strict JSON: what the command prints with --json."""
+        public = (each.name for each in fields(self) if each.metadata != FOR_PLOTS)
+        return plain({name: getattr(self, name) for name in (*public, "warning_codes")})
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result(BaseResult):
+    """An answer, and how far it can be trusted. docs/results.md describes each attribute."""
+
+    model: str
+    sense: str
+    best: Best | Optimum | None
+    table: pd.DataFrame
+    solver: SolverInfo | None = None
+    breakdown: dict[str, float] = field(default_factory=dict)
+    q_bar_range: tuple[int, int] | None
+    stationary_points: pd.DataFrame = field(default_factory=pd.DataFrame)
+    constraint_cost: float | None = None
+    seconds: dict[str, float] = field(default_factory=dict)
+    iterations: int = 0
+    nodes: int = 0
+    scenario: Scenario
+    # An `ObjectiveMap`, or the like for other decisions.
+    objective_map: object = field(default=None, metadata=FOR_PLOTS)
+
+    def to_dict(self) -> dict[str, Any]:
         """Plain data that is strict JSON: what `perishlot solve --json` prints."""
-        public = {name: value for name, value in vars(self).items() if name != "objective_map"}
-        public["warning_codes"] = self.warning_codes
-        return plain(public | {"scenario": self.scenario.to_dict() | {"model": self.model}})
+        found = super().to_dict()
+        return found | {"scenario": found["scenario"] | {"model": self.model}}
 
     def __repr__(self) -> str:
         return f"Result(status={self.status!r}, model={self.model!r}, best={self.best!r})"

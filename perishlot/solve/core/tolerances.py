@@ -31,6 +31,9 @@ AT_ZERO = 1e-9
 CANCELLED = AT_ZERO / PROVED
 """Of its terms: the size of objective for which those two allow the same."""
 
+NO_GAP = 1e-13
+"""Of the objective itself: a gap is shown as 0, since it is the rounding of the bound."""
+
 MEETS_BOUND = 1e-9
 """Of the size: an answer reaches the closed form's bound. That is IPOPT's own accuracy."""
 

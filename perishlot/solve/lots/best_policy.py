@@ -1,6 +1,7 @@
-"""The best row of a search, described and audited."""
+"""The best row of a search, certified and described."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from perishlot.solve.closed_form import per_lot
 from perishlot.solve.core import caveats
 from perishlot.solve.core.policies import Policies
 from perishlot.solve.core.result import Best, ObjectiveMap
+from perishlot.solve.core.status import has_answer
 from perishlot.solve.core.tolerances import NO_TERM
 from perishlot.solve.lots import frames
 from perishlot.solve.lots.conclusion import Conclusion
@@ -19,9 +21,9 @@ from perishlot.solve.lots.objective_maps import FormulaMap, RecordedMap
 from perishlot.solve.lots.search import Search
 
 if TYPE_CHECKING:
-    from perishlot.solve.audit import Audit
     from perishlot.solve.bridge.problems import Problems
     from perishlot.solve.nlp.optimality import ConstraintReport
+    from perishlot.solve.way.answers import Answer
 
 _JUST_BELOW_THE_CAP = 1e-3  # of the largest demand
 
@@ -37,8 +39,8 @@ class BestPolicy(NamedTuple):
     variables: dict[str, float]
 
 
-def described(
-    problem: LotProblem, search: Search, conclusion: Conclusion, audit: "Audit | None"
+def best_policy_of(
+    problem: LotProblem, search: Search, conclusion: Conclusion, answer: "Answer | None"
 ) -> BestPolicy:
     table, row = search.table, conclusion.answers.take(conclusion.best)
     q_bar, objective = int(table.q_bar[conclusion.best]), float(problem.sign * row.gain) + 0.0
@@ -52,8 +54,8 @@ def described(
             at = at.at(max_q_bar=search.last)
         if not table.is_changed.any():
             policy = policy._replace(warnings=caveats.sentences(problem.analytic.caveats(at)))
-    if audit:
-        added = {name: x for name, x in audit.values.items() if name not in ("price", "period")}
+    if answer and not problem.is_plain:
+        added = {name: x for name, x in answer.values.items() if name not in ("price", "period")}
         policy = _with_additions(
             policy._replace(variables=added), problem, search, conclusion.best, values
         )
@@ -62,19 +64,38 @@ def described(
     return policy._replace(warnings=policy.warnings + caveats.sentences(flagged))
 
 
-def audited(
+def certified(
     problem: LotProblem, search: Search, conclusion: Conclusion
-) -> "tuple[Conclusion, Audit]":
-    """With the best row made feasible, and at its true value."""
-    from perishlot.solve.audit import audits
+) -> "tuple[Conclusion, Answer]":
+    """The last step of the way, for the best row. It gives the status, and the row's true value."""
+    from perishlot.solve.nlp.solutions import Solutions
+    from perishlot.solve.proof.attempt import Proof
+    from perishlot.solve.way.answers import certified_answers
 
-    row = conclusion.best
-    [audit] = audits(*_recorded(problem, search, row))
-    problem.models.refuse_if_changed_at(int(search.table.q_bar[row]), audit.values)
-    answers = Policies(*(column.copy() for column in conclusion.answers))
-    answers.price[row], answers.period[row] = audit.values["price"], audit.values["period"]
-    answers.gain[row] = problem.sign * audit.objective
-    return conclusion._replace(answers=answers), audit
+    row, problems = conclusion.best, problem.models.first_problem
+    point = problems.initial
+    if has_answer(conclusion.status):
+        problems, point = _recorded(problem, search, row)
+    best = Solutions.at(problems, point, conclusion.status)
+    proof = conclusion.proof or Proof(best=best, reason=search.why_no_proof)
+    proof = replace(
+        proof,
+        best=best,
+        bound=conclusion.ceiling,
+        is_bound_by_prover=proof.is_bound_by_prover and proof.bound <= conclusion.ceiling,
+        reason=proof.reason if conclusion.needs_proof else "",
+        message=conclusion.message,
+    )
+    [answer] = certified_answers(problems, [proof], problem.solver)
+    if not has_answer(answer.status):
+        return conclusion, answer
+    problem.models.refuse_if_changed_at(int(search.table.q_bar[row]), answer.values)
+    rows = Policies(*(column.copy() for column in conclusion.answers))
+    rows.price[row], rows.period[row] = answer.values["price"], answer.values["period"]
+    rows.gain[row] = answer.gain
+    if answer.status != conclusion.status:
+        rows.status[row] = answer.status
+    return conclusion._replace(status=answer.status, answers=rows), answer
 
 
 def _recorded(problem: LotProblem, search: Search, row: int) -> "tuple[Problems, Array]":

@@ -1,20 +1,21 @@
 """From a finished search to a status."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from perishlot.models.values import Array
+from perishlot.notices import Notice
 from perishlot.solve.core import caveats
 from perishlot.solve.core.policies import Policies
-from perishlot.solve.core.status import Status, has_answer, is_infeasible, is_proved
+from perishlot.solve.core.status import STATUS_NAMES, Status, has_answer, is_infeasible, is_proved
 from perishlot.solve.core.tolerances import MEETS_BOUND, on_objective
 from perishlot.solve.lots.lot_problem import LotProblem
 from perishlot.solve.lots.lot_table import LotTable, best_row
 from perishlot.solve.lots.search import Search, bound_beyond
 
 if TYPE_CHECKING:
-    from perishlot.solve.proof.outcome import Proof
+    from perishlot.solve.proof.attempt import Proof
 
 
 class Conclusion(NamedTuple):
@@ -45,8 +46,18 @@ class Conclusion(NamedTuple):
             return None
         return max(float(self.ceiling - self.answers.gain[self.best]), 0.0)
 
+    def for_a_result(self, warnings: list[Notice], checks: list[str]) -> dict[str, Any]:
+        """As `Answer.for_a_result`, where the closed form's own mathematics gives the status."""
+        return {
+            "status": STATUS_NAMES[self.status],
+            "message": self.message,
+            "bound_gap": self.bound_gap,
+            "warnings": [Notice("no-answer", self.message)] * bool(self.message) + warnings,
+            "checks": checks,
+        }
 
-def concluded(problem: LotProblem, search: Search) -> Conclusion:
+
+def conclusion_of(problem: LotProblem, search: Search) -> Conclusion:
     table, answers = search.table, search.table.answers()
     row = best_row(answers)
     unproved = ~is_proved(answers.status) & ~(table.settled & (answers.status == Status.UNBOUNDED))
@@ -79,7 +90,7 @@ def concluded(problem: LotProblem, search: Search) -> Conclusion:
         if proof and proof.status == Status.INFEASIBLE:
             answers.status[:], ceiling = Status.INFEASIBLE, -np.inf
         status, message = _without_solution(problem, search, answers, ceiling)
-    gap, agree = table.cross_check(is_constrained=problem.is_extended)
+    gap, agree, _ = table.cross_check(is_constrained=problem.is_extended)
     return Conclusion(status, message, answers, row, ceiling, gap, agree, proof)
 
 

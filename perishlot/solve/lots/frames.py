@@ -69,7 +69,7 @@ def q_bar_frame(problem: LotProblem, table: LotTable, answers: Policies) -> pd.D
     def objective(rows: Policies) -> Array:
         return np.where(rows.answered, problem.sign * rows.gain + 0.0, np.nan)
 
-    gap, agree = table.cross_check(is_constrained=problem.is_extended)
+    gap, agree, _ = table.cross_check(is_constrained=problem.is_extended)
     return pd.DataFrame(
         {
             "q_bar": table.q_bar.astype(np.int64),

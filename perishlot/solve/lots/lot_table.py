@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from perishlot.models.values import Array
-from perishlot.solve.core.agreement import agreement
+from perishlot.solve.core.agreement import CrossCheck, cross_check
 from perishlot.solve.core.policies import Policies
-from perishlot.solve.core.status import Status, is_among
+from perishlot.solve.core.status import Status
 from perishlot.solve.core.tolerances import AGREEMENT, MEETS_BOUND, on_objective
 
 if TYPE_CHECKING:
@@ -103,19 +103,15 @@ class LotTable(NamedTuple):
         rows.status[unsolved & (self.bound == -np.inf)] = Status.INFEASIBLE
         return rows
 
-    def cross_check(self, *, is_constrained: bool) -> tuple[Array, Array]:
-        """Each row's gap, and True, False or None for whether the methods agree.
-
-        Where a constraint binds they solve different problems, so the gap is no disagreement.
-        Nor is a solver that broke down, or a poorer local optimum that constraints have made.
-        """
-        gap, agree, is_unclear = agreement(self.closed, self.nlp)
-        refuted = self.refuted()
-        judged = self.tried & (self.settled | refuted | (self.closed.status == Status.FAILED))
-        judged &= ~is_unclear & (self.nlp.status != Status.FAILED)
-        is_local = is_among(self.nlp.status, Status.LOCALLY_OPTIMAL, Status.LOCALLY_INFEASIBLE)
-        judged &= ~(is_constrained & is_local & self.closed.answered & ~agree & ~refuted)
-        return gap, np.where(judged, agree & ~refuted, None)  # type: ignore[call-overload]
+    def cross_check(self, *, is_constrained: bool) -> CrossCheck:
+        """Where a constraint binds, the gap is the distance from the bound, and no disagreement."""
+        return cross_check(
+            self.closed,
+            self.nlp,
+            is_settled=self.settled,
+            is_refuted=self.refuted(),
+            has_local_optima=is_constrained,
+        )
 
 
 def best_row(rows: Policies) -> int:

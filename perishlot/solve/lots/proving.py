@@ -17,17 +17,17 @@ from perishlot.solve.lots.points import points_of
 from perishlot.solve.lots.search import Search, with_lots
 from perishlot.solve.nlp import multistart
 from perishlot.solve.nlp.solutions import Solutions, as_they_are
-from perishlot.solve.proof.prove import obstacle, prove
+from perishlot.solve.proof.prove import prove, why_no_proof
 
 
-def why_no_proof(problem: LotProblem) -> str:
-    """Empty if one can be tried."""
+def obstacle_to_a_proof(problem: LotProblem) -> str:
+    """Why no proof will be tried; empty if one will."""
     if problem.reads_q_bar and problem.values.min_q_bar < problem.values.max_q_bar:
         return "your code reads q_bar as a number, so each lot size is another model (use Expr_if)"
-    return obstacle(problem.models.first_problem, problem.options)
+    return why_no_proof(problem.models.first_problem, problem.options)
 
 
-def proved(problem: LotProblem, search: Search) -> Search:
+def with_proof(problem: LotProblem, search: Search) -> Search:
     """With the proof, and with rows for its best Q̄ and the two beside it."""
     last = np.inf if _is_open_ended(problem, search) else search.last
     whole = freed(problem.models.first_problem, "q_bar", search.first, last)
@@ -36,6 +36,8 @@ def proved(problem: LotProblem, search: Search) -> Search:
         whole = within_closed_form_bound(whole, problem.analytic, problem.values, known.gain)
     problem.options.progress("proof", 0, 0)
     [proof] = prove(whole, known, lambda: problem.solver)
+    end = "up" if last == np.inf else f"to {last:,.0f}"
+    proof = replace(proof, region=f"for q_bar from {search.first:,.0f} {end}, ")
     search = replace(search, proof=proof, proved_last=last)
     if not has_answer(proof.status):
         return search

@@ -11,7 +11,7 @@ def unconstrained(problem: LotProblem, search: Search) -> LotProblem | None:
     """None if the objective has variables of the user's, which constraints may define."""
     scenario, options = (
         problem.scenario,
-        replace(problem.options, progress=no_progress, nlp_rows=FIRST_LOOK, prove=False),
+        replace(problem.options, progress=no_progress, nlp_rows=FIRST_LOOK),
     )
     if not (search.table.is_changed.any() or problem.model.constraints):
         method = "closed-form" if problem.uses_closed_form else "nlp"
@@ -19,4 +19,9 @@ def unconstrained(problem: LotProblem, search: Search) -> LotProblem | None:
         return LotProblem(free, replace(options, method=method, extend=None), problem.settings)
     if problem.models.tape.added_variables:
         return None
-    return LotProblem(scenario, replace(options, method="nlp"), problem.settings, is_relaxed=True)
+    return LotProblem(
+        scenario,
+        replace(options, method="nlp", proves_nlp=options.proves_nlp or options.method != "nlp"),
+        problem.settings,
+        is_relaxed=True,
+    )

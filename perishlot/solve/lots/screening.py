@@ -56,17 +56,14 @@ def _restricted(problem: LotProblem, table: LotTable, group: "Group") -> LotTabl
 
 def stands(closed: Policies, problems: "Problems", values: Values) -> Array:
     """Where the closed form's answer holds under all that was added."""
-    from perishlot.solve.bridge.simplifying import with_large_constants_moved
     from perishlot.solve.lots.points import points_of
+    from perishlot.solve.way.candidates import is_allowed
 
     tape = problems.tape
     if tape.added_variables:
-        return np.zeros(len(problems), dtype=bool)  # only a solver can place those
+        return np.zeros(len(problems), dtype=bool)
     feasible = closed.answered & (not tape.integers)
-    feasible &= (
-        with_large_constants_moved(problems).assess(points_of(closed, problems)).violation
-        <= ROUNDING
-    )
+    feasible &= is_allowed(problems, points_of(closed, problems), ROUNDING)
     is_free = np.full(len(problems), not any(each.has_variables for each in tape.constraints))
     for name in ("price", "period"):
         (low, high), value = problems.bounds_of(name), getattr(closed, name)

@@ -40,27 +40,10 @@ def checks(problem: LotProblem, search: Search, conclusion: Conclusion) -> Itera
         )
     elif conclusion.methods_agree is None:
         yield "No row was answered by both methods, so none was cross-checked."
-    if (proof := conclusion.proof) and conclusion.status != Status.UNBOUNDED:
-        end = "up" if search.proved_last == np.inf else f"to {search.proved_last:,.0f}"
-        is_claimed = conclusion.status in (Status.OPTIMAL, Status.INFEASIBLE)
-        if is_claimed if proof.holds else conclusion.needs_proof:
-            yield proof.sentence(f"for q_bar from {search.first:,.0f} {end}, ")
-    elif conclusion.needs_proof and search.why_no_proof:
-        yield f"No proof: {search.why_no_proof}."
-    if conclusion.status == Status.LOCALLY_OPTIMAL:
-        gap = conclusion.bound_gap
-        room = "" if gap is None else f" No policy can be better by more than {gap:.6g}."
-        yield caveats.Claim(f"A local search found this answer; it is not proved best.{room}")
 
 
 def warnings(problem: LotProblem, search: Search, conclusion: Conclusion) -> Iterator[Notice]:
-    if conclusion.message:
-        yield Notice("no-answer", conclusion.message)
     yield from _of_the_methods(problem, search, conclusion)
-    if conclusion.proof and conclusion.proof.is_conflict:
-        yield caveats.conflict("MAiNGO")
-    if problem.settings.deadline.has_passed and conclusion.needs_proof:
-        yield caveats.OUT_OF_TIME
     if search.lookup_end:
         yield search.lookup_end
     yield from _of_the_coverage(problem, search, conclusion)
@@ -102,11 +85,7 @@ def _of_the_coverage(
     if table.is_changed.any():
         yield caveats.SET_ASIDE
     if problem.options.method == "closed-form" and tried:
-        yield Notice(
-            "nlp-stepped-in",
-            f"The closed form cannot answer {tried:,} rows under what you added, so the NLP "
-            "solved those.",
-        )
+        yield caveats.STEPPED_IN
     unsolved = (answers.status == Status.SKIPPED).any() or search.hidden_bound > answers.gain.max()
     if unsolved and conclusion.status == Status.LOCALLY_OPTIMAL:
         yield Notice(

@@ -2,7 +2,8 @@
 
 1. Let the whole variables be fractional, solve, and round them.
 2. Hold them, and solve the smooth piece on which each start lies.
-3. Change one of them by 1, or cross a border that the point has reached, while that pays.
+3. If that has lost much, fix them a few at a time instead (`diving`).
+4. Change one of them by 1, or cross a border that the point has reached, while that pays.
 
 Every point is judged on the original model.
 """
@@ -16,11 +17,14 @@ from perishlot.solve.core.status import Status, Stop, has_answer
 from perishlot.solve.core.tolerances import ACTIVE, MEETS_BOUND, WHOLE
 from perishlot.solve.nlp import edges
 from perishlot.solve.nlp.descent import checked, descended
+from perishlot.solve.nlp.diving import dived
 from perishlot.solve.nlp.interface import Solver
 from perishlot.solve.nlp.judging import best_of_each
-from perishlot.solve.nlp.solutions import Solutions, as_they_are
+from perishlot.solve.nlp.solutions import Solutions, as_they_are, highest_of_each
 
 _MOVES = 30
+_WORTH_A_DIVE = 1e-4  # of the gain
+_MOST_DIVES = 8
 _SAME_START = 2  # digits after the point of each logarithm
 _UNPROVED = {Stop.PROVED_OPTIMAL: Stop.CONVERGED, Stop.PROVED_INFEASIBLE: Stop.FOUND_NO_POINT}
 
@@ -32,7 +36,9 @@ def search(problems: Problems, owner: Array, starts: Array, solver: Solver) -> S
         starts = pieces.take(owner).located(starts)
     iterations = np.zeros(len(problems), dtype=int)
     if counts := [*problems.tape.integers, *(c.position for c in pieces.choices if c.is_count)]:
-        relaxed = descended(pieces.take(owner).held_at(starts, counts), starts, solver)
+        fractional = pieces.take(owner).held_at(starts, counts)
+        relaxed = descended(fractional, starts, solver)
+        relaxation = _best_relaxed(fractional, relaxed.points, owner, solver)
         whole, downwards = relaxed.points.copy(), relaxed.points.copy()
         whole[counts] = whole[counts].round()
         downwards[counts] = np.floor(downwards[counts] + WHOLE)
@@ -46,6 +52,8 @@ def search(problems: Problems, owner: Array, starts: Array, solver: Solver) -> S
         owner, starts = _distinct(owner, starts)
     best = _on_pieces(problems, pieces, owner, starts, solver)
     best = best._replace(iterations=best.iterations + iterations)
+    if len(problems.tape.integers) > 1:
+        best = _with_dives(problems, pieces, best, relaxation, counts, solver)
 
     moving = np.flatnonzero(best.status != Status.UNBOUNDED)
     for _ in range(0 if problems.tape.is_large else _MOVES):
@@ -64,6 +72,37 @@ def search(problems: Problems, owner: Array, starts: Array, solver: Solver) -> S
                 has_answer(new.status), has_gained, is_nearer & (new.status != Status.UNBOUNDED)
             )
         ]
+    return best
+
+
+def _best_relaxed(
+    fractional: Problems, points: Array, owner: Array, solver: Solver
+) -> tuple[Problems, Solutions]:
+    """For each problem, the copy whose fractional point is the best, and that point."""
+    found = as_they_are(fractional, points, solver.tolerance)
+    winners = highest_of_each(owner, found.gain)
+    return fractional.take(winners), found.take(winners)
+
+
+def _with_dives(
+    problems: Problems,
+    pieces: Pieces,
+    best: Solutions,
+    relaxation: tuple[Problems, Solutions],
+    counts: list[int],
+    solver: Solver,
+) -> Solutions:
+    """Where rounding has lost much of what the fractional point gains, or found no point at all."""
+    fractional, relaxed = relaxation
+    with np.errstate(invalid="ignore"):
+        has_lost = relaxed.gain - best.gain > _WORTH_A_DIVE * abs(relaxed.gain)
+    if len(problems) > 1:  # each dive is solved alone, and the moves that follow mend a small loss
+        has_lost &= ~has_answer(best.status) | (len(problems) <= _MOST_DIVES)
+    for i in np.flatnonzero(has_lost)[:_MOST_DIVES]:
+        starts = dived(fractional.take([i]), relaxed.points[:, [i]], counts, solver)
+        if starts.size:
+            rival = _on_pieces(problems, pieces, np.full(starts.shape[1], i), starts, solver)
+            best = best.with_rows([i], best.take([i]).or_better(rival, problems.take([i])))
     return best
 
 

@@ -34,7 +34,6 @@ class Solver(Protocol):
 
     settings: SolverSettings
     is_global: bool
-    counts_iterations: bool
     solves_together: bool  # many problems in one call cost little more than one
     tolerance: float  # the relative violation of a constraint that it may leave
 

@@ -61,7 +61,6 @@ class Ipopt:
 
     is_global = False
     solves_together = True
-    counts_iterations = True
     tolerance = FEASIBLE
 
     def __init__(self, settings: SolverSettings) -> None:

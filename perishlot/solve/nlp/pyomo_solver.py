@@ -87,7 +87,7 @@ _REFUSALS = ("NotImplementedError", "DegreeError", "IncompatibleModelError")
 class PyomoSolver:
     """A solver behind Pyomo's `SolverFactory`, which gets one problem at a time."""
 
-    solves_together = counts_iterations = False
+    solves_together = False
     tolerance = FEASIBLE_ELSEWHERE
 
     def __init__(self, name: str, settings: SolverSettings) -> None:

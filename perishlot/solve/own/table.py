@@ -1,6 +1,7 @@
 """The table of a model with `decisions`: a row for each value of its integer, or one row."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,15 +10,61 @@ from perishlot.models.base import Model
 from perishlot.models.fields import LARGEST
 from perishlot.models.values import Array
 from perishlot.solve.bridge.problems import Problems
+from perishlot.solve.core.options import Options
 from perishlot.solve.core.status import STATUS_NAMES, has_answer
+from perishlot.solve.nlp.interface import Solver
+from perishlot.solve.nlp.judging import best_of_each
 from perishlot.solve.nlp.optimality import examine
 from perishlot.solve.nlp.solutions import Solutions
-from perishlot.solve.own.methods import Outcome
+from perishlot.solve.own.closed_forms import closed_form_of, integer_decision
+from perishlot.solve.own.steps import OwnSolve
+from perishlot.solve.way.candidates import Candidates, find_candidates
 
 _ROWS, _ROWS_OF_A_LONG_RANGE, _MOST_ROWS = 200, 25, 10_000
 
 
-def values_to_list(problem: Problems, name: str, best: float, budget: float | None) -> Array:
+class IntegerRows(NamedTuple):
+    """The model solved with its one integer held at each of some values."""
+
+    model: Model  # without its closed form, unless that is for a given integer
+    problems: Problems
+    candidates: Candidates
+    position: int  # of the integer
+
+    def best_of_all(self) -> Solutions:
+        owner = np.zeros(len(self.problems), dtype=int)
+        return best_of_each(self.candidates.best(), owner, self.problems)
+
+    def frame(self, answer: Solutions, overall: pd.DataFrame | None) -> pd.DataFrame:
+        """`overall` is the row of the whole problem, whose closed form belongs to the answer."""
+        row = np.flatnonzero(self.problems.lower[self.position] == answer.points[self.position, 0])
+        best = self.candidates.best().with_rows(row, answer)
+        found = frame(self.model, self.problems, self.candidates, best)
+        if overall is not None and not self.model.closed_form:
+            checked = ["closed_form_objective", "gap", "agree"]
+            found.loc[row, checked] = overall[checked].set_axis(row)
+        return found
+
+
+def rows_by_integer(
+    own: OwnSolve, answer: Solutions, solver: Solver, options: Options
+) -> IntegerRows:
+    model, name = own.model, integer_decision(own.model)
+    assert name
+    position = own.problems.tape.position(name)
+    budget = np.inf if options.nlp_rows == "all" else options.nlp_rows
+    rows = _held_at(
+        own.problems,
+        position,
+        _values_to_list(own.problems, name, answer.points[position, 0], budget),
+    )
+    closed_form = closed_form_of(model, own.parameters * len(rows))
+    if not (closed_form and closed_form.needs_local_points) or options.method == "nlp":
+        model, closed_form = replace(model, closed_form=None), None
+    return IntegerRows(model, rows, find_candidates(rows, solver, closed_form), position)
+
+
+def _values_to_list(problem: Problems, name: str, best: float, budget: float | None) -> Array:
     """All that the bounds allow, or else those around the best."""
     low, high = (float(end[0]) for end in problem.bounds_of(name))
     if high - low < min(budget or _ROWS, _MOST_ROWS):
@@ -26,14 +73,16 @@ def values_to_list(problem: Problems, name: str, best: float, budget: float | No
     return np.clip(best - count // 2, low, high - count + 1) + np.arange(count)
 
 
-def held_at(problem: Problems, name: str, values: Array) -> Problems:
-    rows, position = problem.take(np.zeros(len(values), dtype=int)), problem.tape.position(name)
+def _held_at(problem: Problems, position: int, values: Array) -> Problems:
+    rows = problem.take(np.zeros(len(values), dtype=int))
     lower, upper, initial = rows.lower.copy(), rows.upper.copy(), rows.initial.copy()
     lower[position] = upper[position] = initial[position] = values
     return replace(rows, lower=lower, upper=upper, initial=initial)
 
 
-def frame(model: Model, problems: Problems, outcome: Outcome, best: Solutions) -> pd.DataFrame:
+def frame(
+    model: Model, problems: Problems, candidates: Candidates, best: Solutions
+) -> pd.DataFrame:
     tape, answered, columns = problems.tape, has_answer(best.status), {}
     for name, decision in model.decisions.items():
         position = tape.position(name)
@@ -59,14 +108,14 @@ def frame(model: Model, problems: Problems, outcome: Outcome, best: Solutions) -
     def objective(solutions: Solutions) -> Array:
         return np.where(has_answer(solutions.status), tape.sign * solutions.gain + 0.0, np.nan)
 
-    gap, agree, _ = outcome.cross_check(problems, best)
+    gap, agree, _ = candidates.cross_check(problems, best)
     return pd.DataFrame(
         columns
         | {
             "status": STATUS_NAMES[best.status],
             "objective": objective(best),
-            "closed_form_objective": objective(outcome.closed),
-            "nlp_objective": objective(outcome.nlp),
+            "closed_form_objective": objective(candidates.closed),
+            "nlp_objective": objective(candidates.local),
             "gap": gap,
             "agree": pd.array(agree, dtype="boolean"),
             "hessian": kinds,

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from perishlot.models.values import Array
-from perishlot.notices import Notice
-from perishlot.solve.core.result import CONSTRAINT_COLUMNS, plain
+from perishlot.solve.core.result import FOR_PLOTS, BaseResult
 from perishlot.solve.core.tolerances import FEASIBLE
 from perishlot.solve.products.assortment import Assortment, Choice
 from perishlot.solve.products.rounding import at_period
@@ -32,34 +31,15 @@ class PlanDetail(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Plan:
+class Plan(BaseResult):
     """A period for all, and a price and a lot for each. See docs/products.md."""
 
-    status: str
     period: float | None = None
     objective: float | None = None
-    bound_gap: float | None = None
-    constraints: pd.DataFrame = field(
-        default_factory=lambda: pd.DataFrame(columns=CONSTRAINT_COLUMNS)
-    )
-    warnings: list[Notice] = field(default_factory=list)
-    checks: list[str] = field(default_factory=list)
     products: pd.DataFrame
-    message: str = ""
-    agree: bool | None = None
     dropped: list[Any] = field(default_factory=list)
     sharing_gain: float | None = None
-    variables: dict[str, float] = field(default_factory=dict)
-    detail: PlanDetail | None = None
-
-    @property
-    def warning_codes(self) -> list[str]:
-        return [warning.code for warning in self.warnings]
-
-    def to_dict(self) -> dict[str, Any]:
-        """Plain data that is strict JSON: what `perishlot products --json` prints."""
-        public = {name: value for name, value in vars(self).items() if name != "detail"}
-        return plain(public | {"warning_codes": self.warning_codes})
+    detail: PlanDetail | None = field(default=None, metadata=FOR_PLOTS)
 
     def __repr__(self) -> str:
         return f"Plan(status={self.status!r}, period={self.period}, objective={self.objective})"

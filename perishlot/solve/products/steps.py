@@ -13,8 +13,8 @@ from perishlot.solve.products.plan import Plan
 _ENDLESS = "No optimum: the profit keeps improving as the period grows. Set max_period."
 
 
-def planned(products: Assortment, names: Sequence[Hashable], options: Options) -> Plan:
-    """Its `products` holds the results alone."""
+def find_plan(products: Assortment, names: Sequence[Hashable], options: Options) -> Plan:
+    """The plan's table has the answer's columns. The caller joins them to those of the input."""
     if blocked := decomposition.obstacle(products):
         return without_answer(len(products), *blocked)
     settings = options.started()

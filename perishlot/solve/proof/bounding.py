@@ -23,7 +23,7 @@ from perishlot.solve.nlp.interface import Solver
 from perishlot.solve.nlp.judging import judged
 from perishlot.solve.nlp.solutions import Solutions, as_they_are
 from perishlot.solve.proof import box, maingo
-from perishlot.solve.proof.outcome import Proof
+from perishlot.solve.proof.attempt import Proof
 from perishlot.solve.proof.process import OUT_OF_TIME
 from perishlot.solve.proof.program import Program, program_for
 from perishlot.solve.proof.slices import Boxes, Slicer

@@ -26,15 +26,15 @@ from perishlot.solve.nlp.judging import judged
 from perishlot.solve.nlp.runaways import Runaway, runaway
 from perishlot.solve.nlp.solutions import Solutions, as_they_are
 from perishlot.solve.proof import box, maingo
+from perishlot.solve.proof.attempt import Proof
 from perishlot.solve.proof.bounding import bounded, least_gain_of_interest, with_point
-from perishlot.solve.proof.outcome import Proof
 
 MAX_VARIABLES = 20
 _WIDENINGS = 2
 
 
-def obstacle(problems: Problems, options: Options) -> str:
-    """Why no proof will be tried, if none will."""
+def why_no_proof(problems: Problems, options: Options) -> str:
+    """Why no proof will be tried; empty if one will."""
     free = (problems.lower < problems.upper).sum(axis=0).max(initial=0)
     if (options.method == "nlp" and not options.proves_nlp) or not options.prove:
         return "the method is nlp" if options.prove else "it was not asked for"
@@ -56,7 +56,10 @@ def prove(
     problems = with_linear_forms_as_variables(with_large_constants_moved(problems))
     problems = with_equal_steps_shared(problems)
     known = known._replace(status=unproved, points=problems.substituted(known.points))
-    proofs = [Proof(best=known.take([i]), tolerance=each) for i, each in enumerate(allowed)]
+    proofs = [
+        Proof(best=known.take([i]), tolerance=each, is_bound_by_prover=True)
+        for i, each in enumerate(allowed)
+    ]
     at_least = np.array([least_gain_of_interest(proof) for proof in proofs])
     lower, upper, is_empty = narrowed(problems, at_least)
     for i, proof in enumerate(proofs):

@@ -6,9 +6,10 @@ import numpy as np
 
 from perishlot.solve.bridge.accuracy import Tolerance
 from perishlot.solve.core.caveats import Claim
-from perishlot.solve.core.status import Status, has_answer, is_proved
+from perishlot.solve.core.status import Status
 from perishlot.solve.nlp.solutions import Solutions
 from perishlot.solve.proof import maingo
+from perishlot.solve.proof.process import OUT_OF_TIME
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +24,9 @@ class Proof:
     reason: str = ""  # why it is no proof
     is_conflict: bool = False
     runaway: str = ""  # the variable in which it is unbounded
+    is_bound_by_prover: bool = False  # and not by a closed form, or by another solver
+    region: str = ""  # what the route has to add about the box, such as the range of Q̄
+    message: str = ""  # the route's own words for why there is no answer
 
     @property
     def status(self) -> Status:
@@ -33,6 +37,10 @@ class Proof:
         return float(self.best.gain[0])
 
     @property
+    def is_late(self) -> bool:
+        return self.reason == OUT_OF_TIME
+
+    @property
     def has_point(self) -> bool:
         """An answer, or one of the points that run off."""
         return self.gain > -np.inf
@@ -40,22 +48,6 @@ class Proof:
     def rules_out(self, gain: float) -> bool:
         """Whether this gain would be no better than the best point, to within the tolerance."""
         return gain <= self.gain + self.tolerance.gap
-
-    @property
-    def holds(self) -> bool:
-        return bool(is_proved(self.status))
-
-    @property
-    def is_worth_a_word(self) -> bool:
-        """Whether a proof was tried, or there is a reason why not."""
-        return self.status != Status.UNBOUNDED and bool(self.reason or self.bound < np.inf)
-
-    @property
-    def gap(self) -> float | None:
-        is_known = has_answer(self.status) and self.bound < np.inf
-        if not is_known:
-            return 0.0 if self.status == Status.OPTIMAL else None
-        return max(self.bound - self.gain, 0.0)
 
     def with_status(self, status: Status) -> "Proof":
         return replace(self, best=self.best._replace(status=np.array([status])))
@@ -74,12 +66,8 @@ class Proof:
         reason = self.reason or "no feasible point was found that reaches the prover's bound"
         return replace(self, reason=reason).with_status(Status.LOCALLY_OPTIMAL)
 
-    def sentence(self, region: str = "") -> str:
-        if not self.holds:
-            return f"No proof: {self.reason}."
-        claim = f"nothing is better by more than {self.tolerance.words}"
-        claim = claim if self.status == Status.OPTIMAL else "nothing is feasible"
+    def sentence_for(self, claim: str) -> str:
         by = f"{maingo.name()}, {self.nodes:,} nodes" if self.nodes else "interval arithmetic"
         ends = f"in a box that we closed with {', '.join(self.chosen_ends)}"
         ends = ends if self.chosen_ends else "in the whole box that the bounds allow"
-        return Claim(f"Proof ({by}): {claim}, {region}{ends}.")
+        return Claim(f"Proof ({by}): {claim}, {self.region}{ends}.")

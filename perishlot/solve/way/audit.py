@@ -1,6 +1,5 @@
-"""The last word on an answer: what is reported, and whether a claim of proof still stands."""
+"""An answer on the user's own model: its true value, and what could void a proof of it."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,25 +21,12 @@ class Audit(NamedTuple):
     """An answer as the user's own model has it."""
 
     values: dict[str, float]  # of each variable, where every constraint is met
+    point: Array  # the same, in the coordinates of the search
     objective: float
+    gain: float
     sentence: str
     warning: Notice | None  # why nothing that was proved of the floats holds of the model
     tolerance: Tolerance
-
-    def applied_to(self, result: caveats.Reported) -> caveats.Reported:
-        """`result` must have this audit's objective already, and its gap to that."""
-        result = replace(result, checks=[*result.checks, self.sentence])
-        if self.warning:
-            return caveats.without_proof(result, self.warning)
-        if result.status == "optimal" and result.bound_gap > self.tolerance.gap:
-            unproved = caveats.without_proof(result)
-            words = "No proof: once the answer is made feasible, it falls short of the bound."
-            return replace(unproved, checks=[*unproved.checks, words], bound_gap=result.bound_gap)
-        is_stated = any(self.tolerance.words in line for line in result.checks)
-        if result.status == "optimal" and self.tolerance.is_absolute and not is_stated:
-            words = f"Here optimal means a bound_gap of at most {self.tolerance.words}."
-            return replace(result, checks=[*result.checks, words])
-        return result
 
 
 def audits(problems: Problems, points: Array) -> list[Audit]:
@@ -83,7 +69,15 @@ def _audit(
             f"THE AUDIT FAILED: on your Pyomo model, {'; '.join(faults[:_LISTED])}{more}. "
             "Do not rely on this answer."
         )
-        return Audit(values, objective, sentence, Notice("audit-failed", sentence), tolerance)
+        return Audit(
+            values,
+            verdict.point,
+            objective,
+            tape.sign * objective,
+            sentence,
+            Notice("audit-failed", sentence),
+            tolerance,
+        )
     sentence = (
         f"Audit: on your own model, in arbitrary precision, the answer meets "
         f"{len(tape.constraints):,} constraint(s) and the bounds of {len(values):,} variable(s), "
@@ -91,4 +85,6 @@ def _audit(
     )
     if value and value.is_limit:
         sentence += " The formula divides by 0 there, so that is its limit."
-    return Audit(values, objective, sentence, warning, tolerance)
+    return Audit(
+        values, verdict.point, objective, tape.sign * objective, sentence, warning, tolerance
+    )

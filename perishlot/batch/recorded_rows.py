@@ -1,0 +1,98 @@
+"""Rows that share a recorded model, and go the way of a solve together.
+
+A row is left to `optimize` wherever that would do more for it, or would have more to say.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from perishlot.batch.job import Job
+from perishlot.batch.plain_rows import Columns
+from perishlot.models.integrals import NODES, Quadrature, with_nodes
+from perishlot.models.scenario import Scenario, model_of
+from perishlot.models.values import Array
+from perishlot.solve.bridge.building import Built, build
+from perishlot.solve.bridge.problems import Problems
+from perishlot.solve.bridge.quadrature import quadrature_error
+from perishlot.solve.core.options import Options
+from perishlot.solve.core.status import STATUS_NAMES, Status
+from perishlot.solve.core.tolerances import QUADRATURE
+from perishlot.solve.own.steps import solve_own
+from perishlot.solve.proof.prove import why_no_proof
+from perishlot.solve.way.steps import Solved, Solvers
+
+_WORDED_ALONE = {"audit-failed", "conflict", "rounding", "time-limit"}
+
+
+class UsersCodeError(Exception):
+    """A formula or a callback has raised. Each row alone will report it, if it does so there."""
+
+
+def guarded(users_code: Callable[..., Any]) -> Callable[..., Any]:
+    def call(*arguments: Any) -> Any:
+        try:
+            return users_code(*arguments)
+        except Exception as error:  # it may raise anything
+            raise UsersCodeError from error
+
+    return call
+
+
+def shared_recording(job: Job, first_row: Scenario, q_bar: int | None) -> Built | None:
+    """None if the model that the user's code builds depends on the row."""
+    built = guarded(build)(first_row, job.options.extend, q_bar)[1]
+    return built if built.holds_for_any_values and not built.recording.tape.is_opaque else None
+
+
+def columns_of(problems: Problems, solved: Solved, options: Options, began: float) -> Columns:
+    count, best, answers = len(problems), solved.best, solved.answers
+    is_final = best.status == Status.OPTIMAL
+    if why_no_proof(problems, options):
+        is_final |= best.status == Status.LOCALLY_OPTIMAL
+    is_final &= [not _WORDED_ALONE & {w.code for w in answer.warnings} for answer in answers]
+    names = [variable.name for variable in problems.tape.variables]
+    closed_seconds = solved.candidates.closed_seconds
+    return {name: np.array([a.values.get(name, np.nan) for a in answers]) for name in names} | {
+        "status": np.where(is_final, STATUS_NAMES[best.status], ""),
+        "objective": np.array([answer.objective for answer in answers], dtype=float),
+        "agree": solved.cross_check.verdicts.astype(float),
+        "message": np.array([" ".join(answer.warnings) for answer in answers], dtype=object),
+        "iterations": solved.candidates.local.iterations.astype(float),
+        "closed_form_seconds": np.full(count, closed_seconds / count),
+        "nlp_seconds": np.full(count, (perf_counter() - began - closed_seconds) / count),
+    }
+
+
+def solve_own_rows(
+    job: Job, first_row: Scenario, parameters: dict[str, Array], count: int
+) -> Columns:
+    """For a model with `decisions`. Empty if the rows cannot share a recording."""
+    began, model, options = perf_counter(), model_of(first_row), job.options
+    solvers = Solvers.of_a_batch(options)
+    if model.closed_form:
+        model = replace(model, closed_form=guarded(model.closed_form))
+
+    def solved(built: Built, rule: Quadrature, rows: int) -> tuple[Columns, Array]:
+        """The first rows, and how far the integrals of those with an answer are off."""
+        given = {name: column[:rows] for name, column in parameters.items()}
+        own = solve_own(model, built, given, rows, solvers, options)
+        columns = columns_of(own.problems, own.solved, options, began)
+        if not rule.deepest:
+            return columns, np.zeros(rows)
+        errors = quadrature_error(first_row, options.extend, rule, columns | given)
+        return columns, np.where(columns["status"] == "", 0.0, errors)
+
+    for nodes in NODES:
+        with with_nodes(nodes) as rule:
+            if not (built := shared_recording(job, first_row, None)):
+                return {}
+        # The first row shows how many nodes the integrals need.
+        if not rule.deepest or rule.is_finest or solved(built, rule, 1)[1][0] <= QUADRATURE:
+            break
+    assert built
+    columns, errors = solved(built, rule, count)
+    return columns | {"status": np.where(errors <= QUADRATURE, columns["status"], "")}

@@ -1,0 +1,46 @@
+"""Whole values for many variables at once, where rounding them all together fails.
+
+Rounding breaks a rule that ties whole variables to each other, such as lots in whole cases or a
+full store. So they are fixed a few at a time, the coarsest first, and the others are solved for
+again. Each is tried both ways, and the best few partial choices are followed.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from perishlot.models.values import Array
+from perishlot.solve.bridge.problems import Problems
+from perishlot.solve.core.tolerances import WHOLE
+from perishlot.solve.nlp.descent import descended
+from perishlot.solve.nlp.interface import Solver
+
+_FOLLOWED = 4
+_MOST_LEVELS = 12
+
+
+@np.errstate(all="ignore")
+def dived(relaxed: Problems, points: Array, whole: list[int], solver: Solver) -> Array:
+    """`relaxed` is one problem with the variables `whole` fractional, and `points` its optimum.
+    Gives points at which they are all whole, the best first; none if no way down is feasible."""
+    # A step of 1 matters the more, the smaller the value: a count of cases before a lot size.
+    order = sorted(whole, key=lambda i: abs(points[i, 0]))
+    followed = 1 if relaxed.tape.is_large else _FOLLOWED
+    for group in np.array_split(order, min(len(order), _MOST_LEVELS)):
+        if not len(relaxed) or solver.settings.deadline.has_passed:
+            return points[:, :0]
+        children = np.tile(points, 2)
+        down, up = np.floor(points[group] + WHOLE), np.ceil(points[group] - WHOLE)
+        children[group] = np.hstack([down, up if len(group) == 1 else points[group].round()])
+        distinct = np.unique(children, axis=1, return_index=True)[1]
+        relaxed, points = relaxed.take(distinct % len(relaxed)), children[:, distinct]
+        lower, upper = relaxed.lower.copy(), relaxed.upper.copy()
+        lower[group] = upper[group] = points[group]
+        relaxed = replace(relaxed, lower=lower, upper=upper)
+        points = descended(relaxed, points, solver).points
+        points[group] = lower[group]
+        at = relaxed.assess(points)
+        feasible = np.flatnonzero(at.violation <= solver.tolerance)
+        kept = feasible[np.argsort(-at.gain[feasible], kind="stable")[:followed]]
+        relaxed, points = relaxed.take(kept), points[:, kept]
+    return points

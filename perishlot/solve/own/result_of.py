@@ -1,0 +1,125 @@
+"""`optimize` for a model with `decisions`: a batch of one, with its table and all its details."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from perishlot.models.scenario import Scenario, model_of, parameters_of
+from perishlot.solve.bridge.building import build
+from perishlot.solve.core import caveats
+from perishlot.solve.core.agreement import beats
+from perishlot.solve.core.options import Options, SolverSettings
+from perishlot.solve.core.result import CONSTRAINT_COLUMNS, Optimum, Result
+from perishlot.solve.core.status import Status, has_answer
+from perishlot.solve.core.tolerances import AGREEMENT
+from perishlot.solve.nlp.interface import Solver
+from perishlot.solve.nlp.optimality import examine
+from perishlot.solve.own import table
+from perishlot.solve.own.closed_forms import integer_decision
+from perishlot.solve.own.decision_map import DecisionMap
+from perishlot.solve.own.steps import OwnSolve, solve_own
+from perishlot.solve.way import steps
+from perishlot.solve.way.answers import Answer
+from perishlot.solve.way.steps import Solvers
+
+
+def optimize_own(scenario: Scenario, options: Options, settings: SolverSettings) -> Result:
+    began, solvers = perf_counter(), Solvers.of_one_solve(options, settings)
+    parameters = {name: np.array([value]) for name, value in parameters_of(scenario).items()}
+    built = build(scenario, options.extend, None)[1]
+    own = solve_own(model_of(scenario), built, parameters, 1, solvers, options)
+    [answer], candidates = own.solved.answers, own.solved.candidates
+    rows = table.frame(own.model, own.problems, candidates, answer.best)
+    has_time = not (options.is_brief or settings.deadline.has_passed)
+    if has_answer(answer.status) and integer_decision(own.model) and has_time:
+        rows, answer = _by_integer(own, rows, solvers, options)
+    verdicts = [own.solved.cross_check.verdicts[0], *rows.agree.dropna()]
+    agree = all(verdicts) if (verdicts := [bool(v) for v in verdicts if v is not None]) else None
+    is_unsaid = agree is False and caveats.CLOSED_FORM_IS_WRONG not in answer.warnings
+
+    result = Result(
+        **answer.for_a_result(
+            warnings=[caveats.CLOSED_FORM_IS_WRONG] * is_unsaid,
+            checks=list(_checks(own, rows, solvers.shared, agree)),
+        ),
+        model=own.model.name,
+        sense="maximize" if own.problems.tape.sign > 0 else "minimize",
+        best=None,
+        table=rows,
+        agree=agree,
+        solver=solvers.shared.info if candidates.local.status[0] != Status.SKIPPED else None,
+        q_bar_range=None,
+        seconds={
+            "closed_form": candidates.closed_seconds,
+            "nlp": perf_counter() - began - candidates.closed_seconds,
+        },
+        iterations=int(candidates.local.iterations[0]),
+        nodes=answer.nodes,
+        scenario=scenario,
+    )
+    if not has_answer(answer.status):
+        return result
+    result, tape = replace(result, **_details(own, answer)), own.problems.tape
+    # The constraints may define a callback's variables, so that nothing is left to compare.
+    if options.is_brief or not tape.constraints or tape.added_variables:
+        return result
+    [free] = steps.solve(own.problems.without_constraints(), solvers, options).answers
+    return caveats.with_constraint_cost(result, answer.gain, free.gain, free.status)
+
+
+def _by_integer(
+    own: OwnSolve, overall: pd.DataFrame, solvers: Solvers, options: Options
+) -> tuple[pd.DataFrame, Answer]:
+    """A row for each value of the integer. One of them may beat an answer that is not proved."""
+    [answer] = own.solved.answers
+    rows = table.rows_by_integer(own, answer.best, solvers.shared, options)
+    rival = rows.best_of_all()
+    if not (has_answer(rival.status[0]) and beats(rival, answer.best)[0]):
+        return rows.frame(answer.best, overall), answer
+    [better] = steps.solve(own.problems, solvers, options, start=rival.points).answers
+    warnings = [each for each in answer.warnings if each.code not in caveats.OF_ONE_POINT]
+    warnings += [caveats.conflict("the prover")] * (answer.status == Status.OPTIMAL)
+    better = replace(better, warnings=list(dict.fromkeys([*better.warnings, *warnings])))
+    return rows.frame(better.best, None), better
+
+
+def _checks(own: OwnSolve, rows: pd.DataFrame, solver: Solver, agree: bool | None) -> Iterator[str]:
+    candidates = own.solved.candidates
+    if candidates.closed.status[0] != Status.SKIPPED:
+        is_global = own.model.closed_form_is_global
+        claim = "the global optimum, as the model states" if is_global else "a candidate"
+        yield f"Closed form: {claim}{'' if candidates.is_settled[0] else ', but not allowed here'}."
+    if candidates.local.status[0] != Status.SKIPPED:
+        yield f"NLP: {solver.info.name} {solver.info.version}, from several starts."
+    if agree:
+        largest = np.nanmax([0.0, *rows.gap[rows.agree.fillna(False)]])
+        yield f"The methods agree: largest gap {largest:.1e}, allowed {AGREEMENT:.0e}."
+    elif agree is None:
+        yield "Nothing was answered by both methods, so nothing was cross-checked."
+
+
+def _details(own: OwnSolve, answer: Answer) -> dict[str, Any]:
+    model, problem, point = own.model, own.problems, answer.best.points
+    tape, values = problem.tape, problem.replay(point)
+    decisions = {
+        name: round(answer.values[name]) if each.integer else answer.values[name] + 0.0
+        for name, each in model.decisions.items()
+    }
+    assert answer.objective is not None
+    return {
+        "best": Optimum(decisions, answer.objective),
+        "variables": {name: x for name, x in answer.values.items() if name not in decisions},
+        "breakdown": {
+            name: float(np.ravel(values[step])[0])
+            for name, step in tape.expressions
+            if name in model.terms or name in tape.terms
+        },
+        "constraints": pd.DataFrame(
+            examine(problem, point)[0].constraints, columns=CONSTRAINT_COLUMNS
+        ),
+        "objective_map": DecisionMap(problem, point),
+    }

@@ -1,0 +1,154 @@
+"""The last step: each point's true value against its bound gives the status, and the words."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from perishlot.notices import Notice
+from perishlot.solve.bridge.problems import Problems
+from perishlot.solve.core import caveats
+from perishlot.solve.core.caveats import Claim
+from perishlot.solve.core.status import STATUS_NAMES, Status, has_answer
+from perishlot.solve.core.tolerances import NO_GAP
+from perishlot.solve.nlp.interface import Solver
+from perishlot.solve.nlp.solutions import Solutions
+from perishlot.solve.proof.attempt import Proof
+from perishlot.solve.way.audit import Audit, audits
+
+_LISTED = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class Answer:
+    """What is reported of one instance, by any route."""
+
+    best: Solutions  # its status and its gain are final
+    values: dict[str, float] = field(default_factory=dict)  # of each variable, as declared
+    objective: float | None = None
+    bound_gap: float | None = None
+    message: str = ""
+    warnings: list[Notice]
+    checks: list[str]
+    nodes: int = 0
+
+    @property
+    def status(self) -> Status:
+        return Status(self.best.status[0])
+
+    @property
+    def gain(self) -> float:
+        return float(self.best.gain[0])
+
+    def for_a_result(self, warnings: list[Notice], checks: list[str]) -> dict[str, Any]:
+        """The fields that every kind of result has. The route's own `checks` come first, and its
+        own `warnings` last."""
+        return {
+            "status": STATUS_NAMES[self.status],
+            "message": self.message,
+            "bound_gap": self.bound_gap,
+            "warnings": [*self.warnings, *warnings],
+            "checks": [*checks, *self.checks],
+        }
+
+
+def certified_answers(problems: Problems, proofs: list[Proof], solver: Solver) -> list[Answer]:
+    rows = [i for i, proof in enumerate(proofs) if has_answer(proof.status)]
+    audited: dict[int, Audit] = {}
+    if rows:
+        points = np.hstack([proofs[i].best.points for i in rows])
+        audited = dict(zip(rows, audits(problems.take(rows), points), strict=True))
+    answers = []
+    for i, proof in enumerate(proofs):
+        if i in audited:
+            answer = _with_a_point(proof, audited[i])
+        else:
+            answer = _without_a_point(problems.take([i]), proof)
+        is_open = answer.status in (
+            Status.LOCALLY_OPTIMAL,
+            Status.LOCALLY_INFEASIBLE,
+            Status.FAILED,
+        )
+        flagged = [
+            (proof.is_conflict, caveats.conflict("MAiNGO")),
+            (
+                is_open and (proof.is_late or solver.settings.deadline.has_passed),
+                caveats.OUT_OF_TIME,
+            ),
+        ]
+        if proof.best.is_conflict[0]:
+            flagged.append((True, caveats.conflict(solver.info.name)))
+        warnings = [*answer.warnings, *caveats.sentences(flagged)]
+        answers.append(replace(answer, warnings=warnings, nodes=proof.nodes))
+    return answers
+
+
+def _with_a_point(proof: Proof, audit: Audit) -> Answer:
+    gap = np.inf if audit.warning else proof.bound - audit.gain
+    gap = gap if gap > NO_GAP * abs(audit.gain) else 0.0
+    status = Status.OPTIMAL if gap <= audit.tolerance.gap else Status.LOCALLY_OPTIMAL
+    best = proof.best._replace(
+        status=np.array([status]), gain=np.array([audit.gain]), points=audit.point
+    )
+    return Answer(
+        best=best,
+        values=audit.values,
+        objective=audit.objective,
+        bound_gap=float(gap) if gap < np.inf else None,
+        warnings=[audit.warning] if audit.warning else [],
+        checks=[*_of_the_bound(proof, audit, gap), audit.sentence],
+    )
+
+
+def _of_the_bound(proof: Proof, audit: Audit, gap: float) -> Iterator[str]:
+    tolerance = audit.tolerance
+    if gap <= tolerance.gap:
+        if proof.is_bound_by_prover:
+            yield proof.sentence_for(f"nothing is better by more than {tolerance.words}")
+        elif tolerance.is_absolute:
+            yield Claim(f"Here optimal means a bound_gap of at most {tolerance.words}.")
+        return
+    if proof.reason or not audit.warning:
+        yield f"No proof: {proof.reason or 'the answer, made feasible, falls short of the bound'}."
+    room = f" Nothing can be better by more than {gap:.6g}." if gap < np.inf else ""
+    yield Claim(f"This answer is not proved best.{room}")
+
+
+def _without_a_point(problem: Problems, proof: Proof) -> Answer:
+    checks = []
+    if proof.status == Status.INFEASIBLE and proof.is_bound_by_prover:
+        checks.append(proof.sentence_for("nothing is feasible"))
+    elif proof.reason and proof.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
+        checks.append(f"No proof: {proof.reason}.")
+    message = proof.message or _why_no_answer(problem, proof)
+    return Answer(
+        best=proof.best, message=message, warnings=[Notice("no-answer", message)], checks=checks
+    )
+
+
+def _why_no_answer(problem: Problems, proof: Proof) -> str:
+    if proof.status == Status.UNBOUNDED:
+        variable = proof.runaway or _furthest_variable(problem, proof.best)
+        return caveats.runs_off(variable, has_fields=bool(problem.tape.policies))
+    if proof.status == Status.FAILED:
+        reason = f" ({proof.best.reasons[0]})" if proof.best.reasons[0] else ""
+        return (
+            f"The solver broke down{reason}. Check that the formulas are defined within the "
+            "bounds, and tighten those; or try another solver."
+        )
+    names = "; ".join(each.name for each in problem.tape.constraints[:_LISTED])
+    what = (
+        f"the bounds and these constraints: {names}"
+        if names
+        else "the bounds, with a finite objective"
+    )
+    if proof.status == Status.INFEASIBLE:
+        return f"No point meets {what}. Relax one."
+    return f"No point was found that meets {what}. That is no proof. Relax one."
+
+
+@np.errstate(all="ignore")
+def _furthest_variable(problem: Problems, best: Solutions) -> str:
+    distance = np.nan_to_num(abs(np.log(abs(best.points[:, 0]))), posinf=0)
+    return problem.tape.variables[int(distance.argmax())].name

@@ -1,0 +1,128 @@
+"""From recorded problems to their answers."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from perishlot.models.values import Array
+from perishlot.notices import Notice
+from perishlot.solve.bridge.problems import Problems
+from perishlot.solve.core import caveats
+from perishlot.solve.core.agreement import CrossCheck
+from perishlot.solve.core.options import Options, SolverSettings
+from perishlot.solve.core.status import Status, is_proved
+from perishlot.solve.nlp.interface import Solver
+from perishlot.solve.nlp.judging import judged
+from perishlot.solve.nlp.solutions import Solutions
+from perishlot.solve.nlp.solvers import solver_named
+from perishlot.solve.proof.attempt import Proof
+from perishlot.solve.proof.prove import prove, why_no_proof
+from perishlot.solve.way.answers import Answer, certified_answers
+from perishlot.solve.way.candidates import Candidates, ClosedForm, find_candidates
+
+Narrowing = Callable[[Problems, Solutions], Problems]
+"""Gives the problems with tighter bounds, which lose nothing that could beat these points."""
+
+
+class Solvers(NamedTuple):
+    """The solver that all instances share, and the one for each instance's proof."""
+
+    shared: Solver
+    for_one: Callable[[], Solver]
+
+    @classmethod
+    def of_one_solve(cls, options: Options, settings: SolverSettings) -> "Solvers":
+        solver = solver_named(options.solver, settings)
+        return cls(solver, lambda: solver)
+
+    @classmethod
+    def of_a_batch(cls, options: Options) -> "Solvers":
+        """A time limit is for one row, so the calls that the rows share have none."""
+        shared = solver_named(options.solver, replace(options, time_limit=None).started())
+        return cls(shared, lambda: solver_named(options.solver, options.started()))
+
+
+class Solved(NamedTuple):
+    """All that the way has found, for each instance."""
+
+    candidates: Candidates
+    cross_check: CrossCheck
+    answers: list[Answer]
+
+    @property
+    def best(self) -> Solutions:
+        return Solutions.joined([answer.best for answer in self.answers])
+
+
+def solve(
+    problems: Problems,
+    solvers: Solvers,
+    options: Options,
+    closed_form: ClosedForm | None = None,
+    *,
+    start: Array | None = None,
+    narrowing: Narrowing | None = None,
+    obstacle: str = "",
+    ceiling: float = np.inf,
+) -> Solved:
+    """Closed form, local solve, proof and certificate.
+
+    Args:
+        start: a point for each instance, in place of the local solver's own several.
+        narrowing: what the route knows of where a better point can lie.
+        obstacle: a reason of the route's own not to try a proof.
+        ceiling: a bound on the gain that the route has proved itself.
+    """
+    cross_checks = options.method != "closed-form"
+    found = find_candidates(
+        problems, solvers.shared, closed_form, cross_checks=cross_checks, start=start
+    )
+    obstacle = obstacle or why_no_proof(problems, options)
+    if not obstacle:  # a global solver's claims count only where our own prover cannot run
+        found = found._replace(local=found.local.without_claims())
+    best = found.best()
+    options.progress("proof", 0, 0)
+    proofs = proofs_for(
+        narrowing(problems, best) if narrowing else problems, best, solvers, obstacle
+    )
+    proofs = [
+        each if each.bound <= ceiling else replace(each, bound=ceiling, is_bound_by_prover=False)
+        for each in proofs
+    ]
+    answers = certified_answers(problems, proofs, solvers.shared)
+    check = found.cross_check(problems, Solutions.joined([answer.best for answer in answers]))
+    for i, answer in enumerate(answers):
+        answers[i] = replace(answer, warnings=[*answer.warnings, *_of_the_cross_check(check, i)])
+    return Solved(found, check, answers)
+
+
+def proofs_for(problems: Problems, best: Solutions, solvers: Solvers, obstacle: str) -> list[Proof]:
+    """An attempt wherever these points leave the answer open, unless there is an obstacle."""
+    # A closed form's proof holds of its own value. If the point is not worth that, it is open too.
+    claimed = best.gain.copy()
+    best = judged(problems, best, np.flatnonzero(best.status == Status.OPTIMAL))
+    is_open = ~is_proved(best.status) & (best.gain < np.inf)
+    proofs = [
+        Proof(best=best.take([i]), bound=claimed[i])
+        if best.status[i] == Status.OPTIMAL
+        else Proof(best=best.take([i]), reason=obstacle * bool(is_open[i]))
+        for i in range(len(problems))
+    ]
+    if len(rows := np.flatnonzero(is_open)) and not obstacle:
+        attempts = prove(problems.take(rows), best.take(rows), solvers.for_one)
+        for i, proof in zip(rows, attempts, strict=True):
+            # Without a point or a proof, what the local solver said of itself still stands.
+            has_nothing = proof.status == Status.LOCALLY_INFEASIBLE
+            keeps_failure = has_nothing and best.status[i] == Status.FAILED
+            proofs[i] = replace(proof, best=best.take([i])) if keeps_failure else proof
+    return proofs
+
+
+def _of_the_cross_check(check: CrossCheck, row: int) -> list[Notice]:
+    flagged = [
+        (check.verdicts[row] is False, caveats.CLOSED_FORM_IS_WRONG),
+        (check.is_unclear[row], caveats.cannot_tell()),
+    ]
+    return caveats.sentences(flagged)
