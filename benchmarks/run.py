@@ -5,7 +5,16 @@ from importlib import import_module
 
 from harness import on_cores
 
-SUITES = ("closed_form", "nlp", "constrained", "own_model", "products", "exact", "commands")
+SUITES = (
+    "closed_form",
+    "nlp",
+    "constrained",
+    "own_model",
+    "waits",
+    "products",
+    "exact",
+    "commands",
+)
 
 if __name__ == "__main__":
     all_met = True

@@ -30,7 +30,7 @@ from perishlot.solve.nlp.solvers import solver_named
 
 # Rows in a chunk, by the work they take. Chunks never depend on the number of workers, so every
 # route gives the same digits.
-_BY_CLOSED_FORM, _CROSS_CHECKED, _EXTENDED, _ONE_BY_ONE = 16_384, 256, 128, 4
+_BY_CLOSED_FORM, _CROSS_CHECKED, _EXTENDED, _ONE_BY_ONE = 16_384, 1024, 128, 4
 
 
 def optimize_batch(

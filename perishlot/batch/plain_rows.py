@@ -78,7 +78,7 @@ def joined(flagged: list[tuple[Any, Any]], count: int) -> Array:
 def cross_check(
     job: Job, model: AnalyticModel, values: Values, q_bar: Array, lots: LotRange
 ) -> tuple[Array, Array]:
-    """Run the NLP on each scenario's best Q̄ and its neighbours."""
+    """Run the NLP on each scenario's best Q̄ and its neighbours, which share its starts."""
     from perishlot.solve.bridge.problems import instances
     from perishlot.solve.lots.points import policies_of
     from perishlot.solve.nlp import multistart
@@ -88,7 +88,7 @@ def cross_check(
     at = values.take(owner).at(q_bar=around[owner, which])
     bounds = {"price": (at.min_price, at.max_price), "period": (at.min_period, at.max_period)}
     problems = instances(_recording(model), len(owner), vars(at), bounds)
-    found = multistart.solve(problems, job.new_solver())
+    found = multistart.solve(problems, job.new_solver(), leaders=np.flatnonzero(which == 1)[owner])
     agree = agreement(per_lot.solve(model, at), policies_of(found, problems)).agree
     return np.bincount(owner, ~agree) == 0, np.bincount(owner, found.iterations)
 

@@ -16,11 +16,16 @@ NODES = (12, 24, 48, 96)
 _UNCHECKED_NODES = 48  # outside `optimize`, as in `build_model`
 
 
+AsNumber = Callable[[Callable[[Any], Any], Any, Any], Any]
+"""Takes the arguments of `integral`, and gives its value; or None if it has to stay a formula."""
+
+
 @dataclass
 class Quadrature:
     """The rule in force, and how deeply integrals have been nested under it."""
 
     nodes: int
+    as_number: AsNumber | None = None
     deepest: int = 0
 
     @property
@@ -34,8 +39,8 @@ _DEPTH: ContextVar[int] = ContextVar("depth", default=0)
 
 
 @contextmanager
-def with_nodes(nodes: int) -> Iterator[Quadrature]:
-    rule = Quadrature(nodes)
+def with_nodes(nodes: int, as_number: AsNumber | None = None) -> Iterator[Quadrature]:
+    rule = Quadrature(nodes, as_number)
     token = _RULE.set(rule)
     try:
         yield rule
@@ -55,16 +60,19 @@ def integral(function: Callable[[Any], Any], lower: Any, upper: Any) -> Any:
     rule, depth = _RULE.get() or Quadrature(_UNCHECKED_NODES), _DEPTH.get() + 1
     if depth > 2:
         raise InputError("integral can be nested only once. Work out the innermost by hand.")
-    rule.deepest, token, span = max(rule.deepest, depth), _DEPTH.set(depth), upper - lower
+    token, span = _DEPTH.set(depth), upper - lower
     try:
-        parts = (weight * function(lower + span * share) for share, weight in _points(rule.nodes))
-        return span * sum(parts)
+        if rule.as_number and (number := rule.as_number(function, lower, upper)) is not None:
+            return number
+        rule.deepest = max(rule.deepest, depth)
+        points = nodes_and_weights(rule.nodes)
+        return span * sum(weight * function(lower + span * share) for share, weight in points)
     finally:
         _DEPTH.reset(token)
 
 
 @cache
-def _points(nodes: int) -> list[tuple[float, float]]:
+def nodes_and_weights(nodes: int) -> list[tuple[float, float]]:
     """On [0, 1], after t = u²(3 − 2u), which smooths a power of t at an end, as Weibull's is."""
     panels = 1 if nodes <= NODES[-1] else nodes // NODES[1]
     roots, weights = np.polynomial.legendre.leggauss(nodes // panels)

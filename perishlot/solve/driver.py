@@ -1,6 +1,7 @@
 """`optimize`: the steps from a scenario to a result."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Literal, TextIO
 
 from perishlot.models.base import SystemModel
@@ -80,11 +81,18 @@ def optimize(
 
 def solve(scenario: Scenario, options: Options) -> Result:
     """Once; and again with more nodes for as long as the answer shows an integral to be off."""
-    settings = options.started()
+    settings, fixed = options.started(), None
+    # A callback may change a parameter, and a bundled model has no integral.
+    if not (options.extend or isinstance(scenario.model, str)):
+        from perishlot.solve.bridge.fixed_integrals import FixedIntegrals
+
+        fixed = FixedIntegrals()
     with exclusively():
         for nodes in NODES:
-            with with_nodes(nodes) as rule:
+            with with_nodes(nodes, fixed.value_of if fixed else None) as rule:
                 result = _once(scenario, options, settings)
+            if fixed and fixed.has_worked_out_any:
+                result = replace(result, checks=[*result.checks, caveats.FIXED_INTEGRALS])
             if not rule.deepest or result.best is None:
                 return result
             from perishlot.solve.bridge.quadrature import quadrature_error

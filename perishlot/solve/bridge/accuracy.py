@@ -57,7 +57,7 @@ def _terms(problems: Problems, points: Array) -> Array:
     """The sizes of the objective's terms, added up. A constant one does not count: where the
     objective is 0 the others are as large, and elsewhere it says nothing of the answer."""
     tape, values = problems.tape, problems.replay(points)
-    varies, total = tape.varying(), np.zeros(len(problems))
+    varies, total = tape.varying, np.zeros(len(problems))
     pending = [(tape.objective, 1.0)]
     while pending:
         index, factor = pending.pop()
@@ -89,7 +89,7 @@ def _response(problems: Problems, points: Array) -> Array:
     steps = _MOVE * np.where(abs(points) > AT_ZERO * typical, abs(points), typical)
     moves = np.eye(len(points))[:, :, None] * steps[:, None]
     moved = points[:, None] + np.concatenate([moves, -moves, 0 * moves[:, :1]], axis=1)
-    gains = problems.assess(moved, with_size=False).gain
+    gains = problems.assess(moved).gain
     return np.nan_to_num(abs(gains[:-1] - gains[-1]), posinf=0).max(axis=0, initial=0.0)
 
 

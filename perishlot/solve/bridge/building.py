@@ -5,6 +5,7 @@ import re
 import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 from zlib import crc32
@@ -203,7 +204,7 @@ def _probes() -> Iterator[Probe]:
 def _contents(recording: Recording) -> object:
     """All that is solved. The starting values are not part of it."""
     steps = [step[:2] if step.operation == "opaque" else step for step in recording.tape.steps]
-    return recording.tape._replace(steps=()), steps, recording.numbers
+    return replace(recording.tape, steps=()), steps, recording.numbers
 
 
 def objective_of(recording: Recording) -> object:

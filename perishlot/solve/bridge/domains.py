@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from perishlot.solve.bridge.assessment import sizes_of
 from perishlot.solve.bridge.intervals import narrowed
 from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.core.tolerances import INSIDE_A_DOMAIN, INSIDE_A_PIECE
@@ -34,12 +35,15 @@ def without_outer_logs(problems: Problems, margin: float = INSIDE_A_PIECE) -> Pr
     rows = [i for i, each in enumerate(tape.constraints) if tape.steps[each.body][0] == "log"]
     if not rows:
         return problems
-    constraints, sizes = list(tape.constraints), tape.sizes(problems.replay(problems.initial))
+    constraints, sizes = (
+        list(tape.constraints),
+        sizes_of(tape, problems.replay(problems.initial), tape.constraint_steps),
+    )
     lower, upper = problems.constraint_lower.copy(), problems.constraint_upper.copy()
     for i in rows:
         [argument] = tape.steps[constraints[i].body].operands
         constraints[i], upper[i] = constraints[i]._replace(body=argument), np.exp(upper[i])
         above_zero = np.fmin(margin * sizes[argument], upper[i] / 2)
         lower[i] = np.where(lower[i] > -np.inf, np.exp(lower[i]), above_zero)
-    tape = tape._replace(constraints=tuple(constraints))
+    tape = replace(tape, constraints=tuple(constraints))
     return replace(problems, tape=tape, constraint_lower=lower, constraint_upper=upper)

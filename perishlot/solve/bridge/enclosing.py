@@ -15,6 +15,7 @@ from perishlot.solve.bridge.tape import NUMPY, Operations
 from perishlot.solve.core.tolerances import OUTWARD_ROUNDING
 
 UNDERFLOW = 1e-300
+_CLEAR_OF_UNDERFLOW = 1e-200
 
 
 class Interval(NamedTuple):
@@ -33,12 +34,14 @@ NOT_NEGATIVE = Interval(0.0, np.inf)
 
 def hull(*values: Any) -> Interval:
     """The range of these rounded values. An exact 0 stays, so that signs are kept."""
-    low, high = reduce(np.minimum, values), reduce(np.maximum, values)
-    low = low * (1 - np.sign(low) * OUTWARD_ROUNDING)
-    high = high * (1 + np.sign(high) * OUTWARD_ROUNDING)
+    return _widened(reduce(np.minimum, values), reduce(np.maximum, values))
+
+
+def _widened(low: Any, high: Any) -> Interval:
     # An overflow is no reason to rule out the large numbers that it stands for.
     low, high = np.minimum(low, 1e300), np.maximum(high, -1e300)
-    return Interval(np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high))
+    low, high = low - abs(low) * OUTWARD_ROUNDING, high + abs(high) * OUTWARD_ROUNDING
+    return Interval(np.fmax(low, -np.inf), np.fmin(high, np.inf))  # which turns NaN into ±∞
 
 
 def chosen(condition: Any, first: Interval, second: Interval) -> Interval:
@@ -46,8 +49,9 @@ def chosen(condition: Any, first: Interval, second: Interval) -> Interval:
 
 
 def add(*parts: Interval) -> Interval:
-    widened = [hull(*part) for part in parts]  # each on its own, since they may cancel
-    return hull(sum(part.low for part in widened), sum(part.high for part in widened))
+    widened = [_widened(*part) for part in parts]  # each on its own, since they may cancel
+    low, high = (reduce(np.add, ends) for ends in zip(*widened, strict=True))
+    return Interval(np.fmax(low, -np.inf), np.fmin(high, np.inf))
 
 
 def negate(x: Interval) -> Interval:
@@ -55,13 +59,25 @@ def negate(x: Interval) -> Interval:
 
 
 def multiply(x: Interval, y: Interval) -> Interval:
-    def product(a: Any, b: Any) -> Any:
-        return np.where((a == 0) | (b == 0), 0.0, a * b + np.sign(a) * np.sign(b) * UNDERFLOW)
+    if x.low is x.high:  # a number, so two products will do
+        x, y = y, x
+    ends = (y.low,) if y.low is y.high else y
+    products = [a * b for a in x for b in ends]
+    low, high = reduce(np.minimum, products), reduce(np.maximum, products)
+    if (np.minimum(abs(low), abs(high)) > _CLEAR_OF_UNDERFLOW).all():
+        return _widened(low, high)
 
-    return hull(*(product(a, b) for a in x for b in y))
+    def both_ways(a: Any, b: Any) -> tuple[Any, Any]:
+        """Rounded towards 0 and away from it, where it may have underflowed. 0·∞ is 0."""
+        product, sign = np.where((a == 0) | (b == 0), 0.0, a * b), np.sign(a) * np.sign(b)
+        return np.where(abs(product) < UNDERFLOW, 0.0, product), product + sign * UNDERFLOW
+
+    return hull(*(end for a in x for b in ends for end in both_ways(a, b)))
 
 
 def reciprocal(x: Interval) -> Interval:
+    if np.greater(x.low, 0).all():
+        return _widened(1 / x.high, 1 / x.low)
     low = np.where(x.high == 0, -np.inf, np.divide(1.0, x.high))
     high = np.where(x.low == 0, np.inf, np.divide(1.0, x.low))
     return chosen((x.low < 0) & (x.high > 0), ANYTHING, hull(low, high))
@@ -80,7 +96,7 @@ def _rising(function: Callable[[Any], Any], domain: Interval = ANYTHING) -> Call
 
 
 def exp(x: Interval) -> Interval:
-    return hull(np.exp(x.low), np.exp(x.high) + UNDERFLOW)
+    return hull(np.maximum(np.exp(x.low) - UNDERFLOW, 0.0), np.exp(x.high) + UNDERFLOW)
 
 
 def power(x: Interval, y: Interval) -> Interval:
@@ -109,7 +125,7 @@ def _of_the_ends(operation: str) -> Callable[..., Interval]:
 
 def _remainder(remainder: Remainder, u: Interval, *_: Interval) -> Interval:
     least, most = remainder.ends(*u)
-    return hull(least, most + UNDERFLOW)
+    return hull(np.maximum(least - UNDERFLOW, 0.0), most + UNDERFLOW)
 
 
 FORWARD: Operations = {

@@ -1,5 +1,6 @@
 """Turn a number of a recorded model, such as Q̄, into one more whole variable."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -66,7 +67,8 @@ def _freed_tape(tape: Tape, name: str) -> tuple[Tape, np.ndarray]:
         constraints.append(each._replace(has_variables=each.has_variables or each.body in depends))
     variables = [with_fixed_bounds(v, tape.step_of(i)) for i, v in enumerate(tape.variables)]
     moved = np.array([[v.lower in depends, v.upper in depends] for v in tape.variables], bool)
-    return tape._replace(
+    return replace(
+        tape,
         steps=tuple(steps),
         variables=(*variables, Variable(name, "other", True, bottom, top, None)),
         constraints=tuple(constraints),

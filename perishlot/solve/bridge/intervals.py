@@ -33,11 +33,13 @@ from perishlot.solve.bridge.enclosing import (
 from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.bridge.tape import Step
 
-_PASSES, _STALLED = 6, 1e-2  # it ends early once no bound moves by this share
+_PASSES, _STALLED = 6, 0.1  # it ends early once no bound moves by this share
 
 
 def _factor(product: Interval, other: Interval) -> Interval:
     """What a factor can be. Anything times 0 is 0."""
+    if np.greater(other.low, 0).all():
+        return divide(product, other)
     both_vanish = (product.low <= 0) & (product.high >= 0) & (other.low <= 0) & (other.high >= 0)
     return chosen(both_vanish, ANYTHING, divide(product, other))
 
@@ -48,8 +50,11 @@ def _base(result: Interval, x: Interval, y: Interval) -> Interval:
     return chosen((y.low == y.high) & (y.low != 0), signed, ANYTHING)
 
 
-def _backward(step: Step, result: Interval, operands: list[Interval]) -> list[Interval]:
-    """What the first operands must be, if the step is to give `result`."""
+def _backward(
+    step: Step, result: Interval, operands: list[Interval], varies: list[bool]
+) -> list[Interval]:
+    """What the first operands must be, if the step is to give `result`. Nothing is worked out for
+    one that does not vary."""
     match step.operation, operands:
         case "sum", _:
             # What the result leaves after the terms before each one, and the sum of those after it.
@@ -63,9 +68,9 @@ def _backward(step: Step, result: Interval, operands: list[Interval]) -> list[In
         case "negate", _:
             return [negate(result)]
         case "multiply", [x, y]:
-            return [_factor(result, y), _factor(result, x)]
+            return [_factor(result, y) if varies[0] else x, _factor(result, x) if varies[1] else y]
         case "divide", [x, y]:
-            return [multiply(result, y), _factor(x, result)]
+            return [multiply(result, y) if varies[0] else x, _factor(x, result) if varies[1] else y]
         case "price", [a, _, slope]:
             return [ANYTHING, add(a, negate(multiply(result, slope)))]
         case "power", [x, y]:
@@ -159,10 +164,16 @@ def narrowed(
                     result = Interval(np.ceil(result.low), np.floor(result.high))
                 lower[step.detail], upper[step.detail] = result
             is_empty = is_empty | (result.low > result.high)
-            implied = _backward(step, result, [ranges[i] for i in step.operands])
+            implied = _backward(
+                step,
+                result,
+                [ranges[i] for i in step.operands],
+                [tape.varying[i] for i in step.operands],
+            )
             for operand, allowed in zip(step.operands, implied, strict=False):
-                ranges[operand] = ranges[operand].within(allowed)
-                required.add(operand)
+                if tape.varying[operand]:
+                    ranges[operand] = ranges[operand].within(allowed)
+                    required.add(operand)
         if is_empty.all() or np.allclose(before, [lower, upper], rtol=_STALLED, atol=0):
             break
     return Narrowed(lower, upper, is_empty)

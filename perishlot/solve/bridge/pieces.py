@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.models.values import Array
+from perishlot.solve.bridge.assessment import sizes_of
 from perishlot.solve.bridge.problems import Problems, problems_on
 from perishlot.solve.bridge.tape import SWITCHES, Constraint, Step, Tape, Variable
 from perishlot.solve.core.tolerances import INSIDE_A_PIECE, STRICT
@@ -67,7 +68,8 @@ class Pieces(NamedTuple):
         if not self.borders:
             return self.problems
         numbers = self.problems.numbers.copy()
-        sizes = self.problems.tape.sizes(self.problems.replay(points))
+        tape = self.problems.tape
+        sizes = sizes_of(tape, self.problems.replay(points), tape.constraint_steps)
         for border in self.borders:
             size = np.nan_to_num(sizes[border.gap], posinf=0)
             if border.is_discrete:
@@ -83,7 +85,7 @@ class Pieces(NamedTuple):
         held = [i for i in tape.integers if i not in (free or ())]
         lower[held] = upper[held] = points[held]
         variables = tuple(variable._replace(integer=False) for variable in tape.variables)
-        return replace(problems, tape=tape._replace(variables=variables), lower=lower, upper=upper)
+        return replace(problems, tape=replace(tape, variables=variables), lower=lower, upper=upper)
 
 
 def pieces_of(problems: Problems) -> Pieces:
@@ -118,7 +120,8 @@ def _rewritten(tape: Tape) -> tuple[Tape, tuple[Choice, ...], tuple[Border, ...]
         new.append(writer.switch(step) if index in switches else writer.add(step))
 
     moved = tape.with_steps(writer.steps, new.__getitem__)
-    rewritten = moved._replace(
+    rewritten = replace(
+        moved,
         variables=(*moved.variables, *writer.variables),
         constraints=(*moved.constraints, *writer.constraints),
     )

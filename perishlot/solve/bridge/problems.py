@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +16,9 @@ from perishlot.models.values import (
     demand_at,
     price_at,
 )
+from perishlot.solve.bridge.assessment import Assessment
 from perishlot.solve.bridge.cancelling.rewriting import without_cancellation
+from perishlot.solve.bridge.folding import with_constants_worked_out
 from perishlot.solve.bridge.recording import Recording
 from perishlot.solve.bridge.tape import NUMPY, Tape
 from perishlot.solve.core.opaque import Opaque
@@ -24,7 +26,8 @@ from perishlot.solve.core.opaque import Opaque
 # Where a price or period has no bound, the search still needs an end.
 SEARCH_FLOOR, SEARCH_CEILING = 1e-9, 1e12
 _LEAST_SPAN = 1e6  # the factor between an open end and a bound that is itself extreme
-_TINY = 1e-200  # stands for a size of 0 in a divisor
+_REMEMBERED = 3  # assessments
+_WORTH_FOLDING = 30  # steps
 _OVERFLOWING = 1e299
 DEMAND_FLOOR = 1e-20  # as a share of the largest demand
 
@@ -34,20 +37,6 @@ def _compute_opaque(opaque: Opaque, *operands: Any) -> Array:
 
 
 _OPERATIONS = {**NUMPY, "opaque": _compute_opaque}
-
-
-class Assessment(NamedTuple):
-    """The gain and the constraints at some points."""
-
-    gain: Array
-    size: Array
-    bodies: Array
-    body_sizes: Array
-    violations: Array  # of each constraint, relative to its size
-
-    @property
-    def violation(self) -> Array:
-        return self.violations.max(axis=0, initial=0.0)
 
 
 @dataclass(frozen=True)
@@ -72,7 +61,11 @@ class Problems:
         return [getattr(self, field.name) for field in fields(self)[1:]]
 
     def take(self, index: Any) -> "Problems":
-        if len(self) == 1 and np.ndim(index) == 1 and np.array_equal(index, [0]):
+        if (
+            np.shape(index) == (len(self),)
+            and np.asarray(index).dtype != bool
+            and (index == np.arange(len(self))).all()
+        ):
             return self
         return Problems(self.tape, *(array[:, index] for array in self._arrays()))
 
@@ -85,7 +78,7 @@ class Problems:
         none = self.constraint_lower[:0]
         return replace(
             self,
-            tape=self.tape._replace(constraints=()),
+            tape=replace(self.tape, constraints=()),
             constraint_lower=none,
             constraint_upper=none,
             judges=np.array([[each and each.without_constraints() for each in self.judges[0]]]),
@@ -145,46 +138,39 @@ class Problems:
             return self.tape.replay(np.ravel(point), self.numbers[:, 0], _OPERATIONS | operations)
         return self.tape.replay(point, self.numbers, _OPERATIONS | operations)
 
-    @np.errstate(all="ignore")
-    def assess(self, point: Sequence[Array] | Array, *, with_size: bool = True) -> Assessment:
-        if not self.tape.is_large:
-            return self._assessed(point, with_size)
-        # Several steps look at the same point in turn, and a replay of a large model is slow.
-        key = np.asarray(point).tobytes()
-        if key not in self._assessments:
-            self._assessments[key] = self._assessed(point, with_size=True)
-        return self._assessments[key]
+    def assess(self, point: Sequence[Array] | Array) -> Assessment:
+        # Several steps look at the same points in turn.
+        key = point.tobytes() if isinstance(point, np.ndarray) and point.ndim == 2 else None
+        if key is not None and key in self._recent:
+            return self._recent[key]
+        if key is not None:
+            point = np.array(point)  # the caller may go on to change its own
+        shape = np.broadcast_shapes((len(self),), *(np.shape(x) for x in point))
+        found = Assessment(
+            self.tape, self.replay(point), shape, self.constraint_lower, self.constraint_upper
+        )
+        if key is not None:
+            self._recent[key] = found
+            if len(self._recent) > _REMEMBERED:
+                del self._recent[next(iter(self._recent))]
+        return found
 
     @cached_property
-    def _assessments(self) -> dict[bytes, Assessment]:
+    def _recent(self) -> dict[bytes, Assessment]:
         return {}
 
-    def _assessed(self, point: Sequence[Array] | Array, with_size: bool) -> Assessment:
-        tape, values = self.tape, self.replay(point)
-        shape = np.broadcast_shapes((len(self),), *(np.shape(x) for x in point))
-        sizes = tape.sizes(values) if with_size or tape.constraints else values
-        bodies, body_sizes, violations = np.empty((3, len(tape.constraints), *shape))
-        for i, constraint in enumerate(tape.constraints):
-            lower, upper = self.constraint_lower[i], self.constraint_upper[i]
-            bound = np.fmax(*(np.where(np.isfinite(b), abs(b), 0.0) for b in (lower, upper)))
-            bodies[i] = body = values[constraint.body]
-            body_sizes[i] = np.maximum(sizes[constraint.body] + bound, _TINY)
-            excess = np.maximum(np.maximum(lower - body, body - upper), 0.0) / body_sizes[i]
-            violations[i] = np.where(np.isfinite(excess), excess, 1.0)
-        gain = np.broadcast_to(tape.sign * values[tape.objective], shape)
-        gain = np.where(np.isnan(gain), -np.inf, gain)
-        size = np.broadcast_to(sizes[tape.objective], shape)
-        return Assessment(gain, size, bodies, body_sizes, violations)
+    def __getstate__(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def term_sum(self, point: Array) -> Array:
         """Of the sizes of the objective's outermost terms, whatever cancels inside them."""
-        values = self.replay(point)
+        values = self.assess(point).values
         return sum((abs(values[i]) for _, i in self.tape.gain_terms()), np.zeros(len(self)))
 
     @np.errstate(all="ignore")
     def improvement(self, old: Array, new: Array) -> Array:
         """The rise in gain, term by term, so that a small term is not lost beside a large one."""
-        before, after = self.replay(old), self.replay(new)
+        before, after = self.assess(old).values, self.assess(new).values
         rises = (sign * (after[i] - before[i]) for sign, i in self.tape.gain_terms())
         rise = sum(rises, np.zeros(len(self)))
         return np.where(abs(rise) < PRACTICALLY_ZERO, 0.0, rise)
@@ -252,6 +238,7 @@ def instances(
         numbers[position] = (parameters or {}).get(name, numbers[position])
     if not as_printed:
         tape, numbers = without_cancellation(tape, numbers)
+    tape, numbers = _shortened(tape, numbers)
     judge = recording.judge and recording.judge.without_bounds(bounds or ())
     initial = np.repeat(np.array(recording.initial).reshape(-1, 1), count, axis=1)
     values = _with_numbers(tape, initial, numbers)
@@ -260,6 +247,27 @@ def instances(
     for i, variable in enumerate(tape.variables):
         lower[i], upper[i] = (bounds or {}).get(variable.name, (lower[i], upper[i]))
     return problems_on(tape, numbers, initial, (lower, upper), np.full((1, count), judge))
+
+
+def _shortened(tape: Tape, numbers: Array) -> tuple[Tape, Array]:
+    """Parts that hold only parameters are worked out once, if there are enough to matter."""
+    lot = [position for name, position in tape.parameters if name == "q_bar"]  # it may be freed
+    varies = tape.depending_on(
+        lambda step: (
+            step.operation == "variable" or (step.operation == "number" and step.detail in lot)
+        )
+    )
+    if (
+        tape.is_large
+        or sum(
+            bool(step.operands) and not moves
+            for step, moves in zip(tape.steps, varies, strict=True)
+        )
+        < _WORTH_FOLDING
+    ):
+        return tape, numbers
+    values = tape.replay(np.ones((len(tape.variables), 1)), numbers, _OPERATIONS)
+    return with_constants_worked_out(tape, numbers, values, varies)
 
 
 def _with_numbers(tape: Tape, initial: Array, numbers: Array) -> list[Any]:

@@ -16,13 +16,13 @@ from perishlot.solve.certify.formula import Formula, Node
 from perishlot.solve.core.options import Extension
 from perishlot.solve.core.tolerances import QUADRATURE, ROUNDING
 
-_CHECKING_NODES = 1536  # enough to meet one day in a year
+CHECKING_NODES = 1536  # enough to meet one day in a year
 _HEADROOM = 100  # between rounding and the change that is looked for
 
 
-def finer(rule: Quadrature) -> int:
+def _checking_nodes(rule: Quadrature) -> int:
     """A nested integral costs the square of its nodes."""
-    return 2 * rule.nodes if rule.deepest > 1 else _CHECKING_NODES
+    return 2 * rule.nodes if rule.deepest > 1 else CHECKING_NODES
 
 
 @np.errstate(all="ignore")
@@ -32,8 +32,8 @@ def quadrature_error(
     """The largest relative change in the objective or a constraint. `values` holds the variables
     and the parameters, each a number or an array with an entry for each problem."""
     count, q_bar, recordings = max(map(np.size, values.values())), values.get("q_bar", 1), []
-    for nodes in (rule.nodes, finer(rule)):
-        with with_nodes(nodes):
+    for nodes in (rule.nodes, _checking_nodes(rule)):
+        with with_nodes(nodes, rule.as_number):
             recordings.append(build(scenario, extend, int(np.ravel(q_bar)[0]))[1].recording)
     solved = instances(recordings[0], count, values)
     declared = np.array(

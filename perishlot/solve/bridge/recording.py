@@ -1,6 +1,7 @@
 """Record a Pyomo model on a tape."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -168,7 +169,7 @@ class _Recorder(expr.StreamBasedExpressionVisitor):
             tuple(self.steps), variables, constraints, policies, gain, sign, expressions, parameters
         )
         added_up = {step for _, step in tape.gain_terms(whole={step for _, step in expressions})}
-        tape = tape._replace(terms=tuple(name for name, step in expressions if step in added_up))
+        tape = replace(tape, terms=tuple(name for name, step in expressions if step in added_up))
         components = [variable for variable, _, _ in self.variables]
         initial = [np.nan if v.value is None else float(v.value) for v in components]
         return Recording(tape, self.numbers, components, initial)

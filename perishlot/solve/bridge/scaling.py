@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.models.values import Array
-from perishlot.solve.bridge.problems import Assessment, Problems
+from perishlot.solve.bridge.assessment import Assessment
+from perishlot.solve.bridge.problems import Problems
 
 PENALTY = 1e4  # on violation, in scaled units; it keeps an infeasible copy from spoiling a call
 _STEP = 1e-4  # of each variable, to see how far a constraint moves
@@ -22,6 +23,9 @@ class Scales(NamedTuple):
     objective: Array
     constraints: Array
 
+    def take(self, index: Array) -> "Scales":
+        return Scales(*(each[..., index] for each in self))
+
     def differ(self, other: "Scales", factor: float) -> Array:
         """Where the objective or a constraint has changed its size by more than `factor`."""
         ratio = np.vstack([self.objective / other.objective, self.constraints / other.constraints])
@@ -31,6 +35,13 @@ class Scales(NamedTuple):
 @np.errstate(all="ignore")
 def scales_at(problems: Problems, point: Array) -> Scales:
     """The size of each variable, of the objective's terms and of each constraint's."""
+    known = problems.assess(point).derived
+    if "scales" not in known:
+        known["scales"] = _scales_at(problems, point)
+    return known["scales"]
+
+
+def _scales_at(problems: Problems, point: Array) -> Scales:
     high = problems.search_box()[1]
     variables = np.where(point > 0, point, np.where(high > 0, _AT_ZERO * high, 1.0))
     width = problems.upper - problems.lower
@@ -64,9 +75,8 @@ def _reach(problems: Problems, point: Array, variables: Array, at: Assessment) -
     reach = np.fmin(
         abs(at.bodies - problems.constraint_lower), abs(at.bodies - problems.constraint_upper)
     )
-    continuous = set(range(len(point))) - set(problems.tape.integers)
-    for i in continuous if problems.tape.constraints else ():
-        moved = point.copy()
-        moved[i] -= _STEP * variables[i]
-        reach = np.fmax(reach, abs(problems.assess(moved).bodies - at.bodies) / _STEP)
+    if problems.tape.constraints and not problems.is_integer.all():
+        moves = np.eye(len(point))[:, ~problems.is_integer[:, 0], None] * variables[:, None]
+        moved = problems.assess(point[:, None] - _STEP * moves).bodies
+        reach = np.fmax(reach, np.fmax.reduce(abs(moved - at.bodies[:, None]), axis=1) / _STEP)
     return np.fmin(np.fmax(reach, _LEAST_REACH * at.body_sizes), at.body_sizes)

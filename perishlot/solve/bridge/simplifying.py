@@ -8,6 +8,7 @@ import numpy as np
 
 from perishlot.models.values import Array
 from perishlot.solve.bridge.enclosing import Interval
+from perishlot.solve.bridge.folding import with_constants_worked_out
 from perishlot.solve.bridge.intervals import enclosures
 from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.bridge.tape import Step
@@ -19,44 +20,27 @@ _TIGHTER = 2  # the factor by which another form's bounds must beat those of the
 def with_equal_steps_shared(problems: Problems) -> Problems:
     """Parts without a variable become numbers, and equal parts one step. Bounds are then quicker to
     work out, and what a constraint says of a part is known wherever the part occurs."""
-    tape, numbers = problems.tape, [*problems.numbers]
-    values, varies = problems.replay(problems.initial), tape.varying()
-    wanted = {
-        *tape.outputs,
-        *(i for s, v in zip(tape.steps, varies, strict=True) if v for i in s.operands),
-    }
+    tape, values = replace(problems.tape, expressions=()), problems.replay(problems.initial)
+    tape, numbers = with_constants_worked_out(tape, problems.numbers, values, tape.varying)
     steps: list[Step] = []
     positions: dict[Hashable, int] = {}
     new: list[int] = []  # where each old step went
-    for index, step in enumerate(tape.steps):
-        key: Hashable = (step := step.on(new))
-        if not varies[index] and step.operation != "literal":
-            value = np.broadcast_to(values[index], len(problems)).astype(float)
-            key = value.tobytes()
-            if step.operation == "number":
-                steps.append(step)  # every input stays, whether or not it is used
-                positions.setdefault(key, len(steps) - 1)
-            elif index not in wanted:
-                new.append(-1)
-                continue
-            elif key not in positions:
-                numbers.append(value)
-                step = Step("number", detail=len(numbers) - 1)
-        if key not in positions:
+    for step in (step.on(new) for step in tape.steps):
+        is_number = step.operation == "number"
+        key = numbers[step.detail].tobytes() if is_number else step
+        if is_number or key not in positions:  # every input stays, whether or not it is used
             steps.append(step)
-            positions[key] = len(steps) - 1
-        new.append(positions[key])
-    shared = tape._replace(expressions=()).with_steps(steps, new.__getitem__).pruned()
-    return replace(problems, tape=shared, numbers=np.array(numbers))
+        new.append(positions.setdefault(key, len(steps) - 1))
+    return replace(problems, tape=tape.with_steps(steps, new.__getitem__), numbers=numbers)
 
 
 @np.errstate(all="ignore")
 def with_large_constants_moved(problems: Problems) -> Problems:
     """1e10 + x ≥ 1e10 + 2 as x ≥ 2. A solver's tolerance is a share of the terms that it sees."""
     tape, lower, upper = problems.tape, problems.constraint_lower, problems.constraint_upper
-    if not tape.constraints or tape.is_large:
+    if tape.is_large or all(len(tape.signed_terms(each.body)) == 1 for each in tape.constraints):
         return problems
-    values, varies = problems.replay(problems.initial), tape.varying()
+    values, varies = problems.replay(problems.initial), tape.varying
     steps, constraints, bounds = [*tape.steps], [*tape.constraints], np.array([lower, upper])
     for i, constraint in enumerate(tape.constraints):
         terms = tape.signed_terms(constraint.body)
@@ -74,7 +58,7 @@ def with_large_constants_moved(problems: Problems) -> Problems:
         constraints[i] = constraint._replace(body=len(steps) - 1)
     if len(steps) == len(tape.steps):
         return problems
-    tape = tape._replace(steps=tuple(steps), constraints=tuple(constraints))
+    tape = replace(tape, steps=tuple(steps), constraints=tuple(constraints))
     return replace(problems, tape=tape, constraint_lower=bounds[0], constraint_upper=bounds[1])
 
 
@@ -82,7 +66,10 @@ def with_large_constants_moved(problems: Problems) -> Problems:
 def within_box(problem: Problems, lower: Array, upper: Array) -> Problems:
     """One instance with these bounds. Of equal forms it keeps the one that is tightest there, and
     of a condition that is decided there, the branch that holds."""
-    tape, ranges = problem.tape, enclosures(problem, lower, upper)
+    tape = problem.tape
+    if not any(step.operation in ("either", "if") for step in tape.steps):
+        return replace(problem, lower=lower, upper=upper)
+    ranges = enclosures(problem, lower, upper)
 
     def width(step: int) -> float:
         return float(np.nan_to_num(np.max(ranges[step].high - ranges[step].low), nan=np.inf))

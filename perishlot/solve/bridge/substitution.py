@@ -39,7 +39,7 @@ def with_linear_forms_as_variables(problems: Problems) -> Problems:
 
 def _lines(problems: Problems) -> dict[int, Line]:
     tape, lines = problems.tape, dict[int, Line]()
-    values, varies = problems.replay(problems.initial), tape.varying()
+    values, varies = problems.replay(problems.initial), tape.varying
     for index, (operation, operands, detail) in enumerate(tape.steps):
         moving = [lines.get(i) for i in operands if varies[i]]
         parts, others = (
@@ -133,7 +133,7 @@ def _substituted(problems: Problems, chosen: Line, lines: dict[int, Line]) -> Pr
     )
     return replace(
         problems,
-        tape=tape._replace(variables=tuple(variables)),
+        tape=replace(tape, variables=tuple(variables)),
         numbers=np.array(numbers),
         lower=lower,
         upper=upper,

@@ -6,7 +6,8 @@ equal tapes, and share one solver.
 
 import operator
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
-from functools import reduce
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, reduce
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -14,7 +15,6 @@ import numpy as np
 from perishlot.errors import UnsupportedModelError
 from perishlot.solve.bridge.remainders import REMAINDERS
 from perishlot.solve.core.opaque import Opaque
-from perishlot.solve.core.tolerances import CLEAR_OF_ZERO
 
 Operations = Mapping[str, Callable[..., Any]]
 
@@ -29,7 +29,7 @@ _INPUTS = ("variable", "number", "price")
 # From `cancelling`: equal forms of one formula. Solvers get the first, and bounds come from all.
 # "unless_far" is (first, second, u): at a very negative exponent u, floats take the second.
 EQUAL_FORMS = ("either", "unless_far")
-_FAR = -100
+FAR_EXPONENT = -100
 KINKS = ("abs", "min", "max")
 SWITCHES = (*KINKS, "less", "at_most", "equal", "both", "if", "ceil", "floor")
 ARITHMETIC: Operations = {
@@ -54,7 +54,7 @@ NUMPY: Operations = {
     "if": np.where,
     "choose": np.where,
     "both": np.logical_and,
-    "unless_far": lambda first, second, u: np.where(u < _FAR, second, first),
+    "unless_far": lambda first, second, u: np.where(u < FAR_EXPONENT, second, first),
     **{name: each.of_numbers for name, each in REMAINDERS.items()},
 }
 
@@ -110,7 +110,8 @@ class PolicyVariables(NamedTuple):
     period: int
 
 
-class Tape(NamedTuple):
+@dataclass(frozen=True)
+class Tape:
     """The shape of a model, without its numbers. `sign` turns the objective into a gain."""
 
     steps: tuple[Step, ...]
@@ -123,6 +124,20 @@ class Tape(NamedTuple):
     parameters: tuple[tuple[str, int], ...]  # each mutable Param's position among the numbers
     terms: tuple[str, ...] = ()  # the named expressions that the objective adds up
 
+    def _fields(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached: a hash holds in one process only."""
+        return self._fields()
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash(tuple(self._fields().values()))
+
     def position(self, name: str) -> int:
         """Of a variable, among the coordinates of a point."""
         return [variable.name for variable in self.variables].index(name)
@@ -132,7 +147,7 @@ class Tape(NamedTuple):
         """Whether λ stands in for the variable `price`."""
         return self.variables[self.position("price")].role == "demand"
 
-    @property
+    @cached_property
     def added_variables(self) -> list[int]:
         return [
             i
@@ -140,11 +155,11 @@ class Tape(NamedTuple):
             if each.role != "decision" and each.name not in ("price", "period")
         ]
 
-    @property
+    @cached_property
     def integers(self) -> list[int]:
         return [i for i, variable in enumerate(self.variables) if variable.integer]
 
-    @property
+    @cached_property
     def is_opaque(self) -> bool:
         """Whether only Pyomo can compute some part of it."""
         return any(step.operation == "opaque" for step in self.steps)
@@ -154,18 +169,29 @@ class Tape(NamedTuple):
         """Then nothing is done a variable at a time, since each replay visits them all."""
         return len(self.variables) > MANY_VARIABLES
 
-    @property
+    @cached_property
     def number_count(self) -> int:
         return sum(step.operation == "number" for step in self.steps)
 
+    @cached_property
     def varying(self) -> list[bool]:
         """For each step, whether it depends on a variable."""
-        varies: list[bool] = []
-        for operation, operands, _ in self.steps:
-            varies.append(operation == "variable" or any(varies[i] for i in operands))
-        return varies
+        return self.depending_on(lambda step: step.operation == "variable")
 
-    @property
+    @cached_property
+    def moved_by_continuous_variables(self) -> list[bool]:
+        return self.depending_on(
+            lambda step: step.operation == "variable" and not self.variables[step.detail].integer
+        )
+
+    def depending_on(self, is_source: Callable[[Step], bool]) -> list[bool]:
+        """For each step, whether it is such a source or is computed from one."""
+        depends: list[bool] = []
+        for step in self.steps:
+            depends.append(is_source(step) or any(depends[i] for i in step.operands))
+        return depends
+
+    @cached_property
     def outputs(self) -> list[int]:
         """The steps that anything outside the list of steps refers to."""
         bounded: list[Variable | Constraint] = [*self.variables, *self.constraints]
@@ -179,7 +205,8 @@ class Tape(NamedTuple):
         def bounded(item: Any) -> Any:
             return item._replace(lower=moved(item.lower), upper=moved(item.upper))
 
-        return self._replace(
+        return replace(
+            self,
             steps=tuple(steps),
             variables=tuple(map(bounded, self.variables)),
             constraints=tuple(bounded(c)._replace(body=moved(c.body)) for c in self.constraints),
@@ -208,24 +235,33 @@ class Tape(NamedTuple):
         ends = [self.objective, *(constraint.body for constraint in self.constraints)]
         return sorted(self.steps_behind(ends, first_only=("decided", *EQUAL_FORMS, *first_only)))
 
-    @property
+    @cached_property
     def needed_steps(self) -> list[int]:
         """Those that the objective and the constraints are computed from, in order."""
         return self._solved_steps()
 
-    @property
+    @cached_property
+    def objective_steps(self) -> list[int]:
+        return sorted(self.steps_behind([self.objective], first_only=["either"]))
+
+    @cached_property
+    def constraint_steps(self) -> list[int]:
+        bodies = (constraint.body for constraint in self.constraints)
+        return sorted(self.steps_behind(bodies, first_only=["either"]))
+
+    @cached_property
     def unconditional_steps(self) -> list[int]:
         return self._solved_steps("if", "choose")
 
-    @property
+    @cached_property
     def has_remainders(self) -> bool:
         return any(step.operation in REMAINDERS for step in self.steps)
 
-    @property
+    @cached_property
     def switches(self) -> list[int]:
         """The steps at which a variable can make a kink or a jump."""
         found = [i for i, step in enumerate(self.steps) if step.operation in SWITCHES]
-        varies, needed = (self.varying(), set(self.needed_steps)) if found else ([], set())
+        varies, needed = (self.varying, set(self.needed_steps)) if found else ([], set())
         # A condition on numbers alone is none, whatever its branches hold.
         return [
             i
@@ -233,11 +269,11 @@ class Tape(NamedTuple):
             if i in needed and varies[self.steps[i].operands[0] if self.steps[i][0] == "if" else i]
         ]
 
-    @property
+    @cached_property
     def has_choices(self) -> bool:
         return any(step.operation == "decided" for step in self.steps)
 
-    @property
+    @cached_property
     def domain_steps(self) -> list[int]:
         """The varying steps that may not be negative, whichever way each condition goes."""
         found = []
@@ -248,7 +284,7 @@ class Tape(NamedTuple):
                 found.append(operands[0])
             elif operation in REMAINDERS:
                 found += operands[1:]
-        varies = self.varying() if found else []
+        varies = self.varying if found else []
         return [step for step in found if varies[step]]
 
     def operands_singular_at_zero(self, step: Step) -> tuple[int, ...]:
@@ -272,10 +308,12 @@ class Tape(NamedTuple):
         """The value of every step."""
         values: list[Any] = []
         for operation, operands, detail in self.steps:
-            if operation == "variable":
-                value = point[detail]
-            elif operation == "number":
+            if operation == "number":
                 value = numbers[detail]
+            elif operation in ("multiply", "divide"):  # the most frequent, so they get a short cut
+                value = operations[operation](values[operands[0]], values[operands[1]])
+            elif operation == "variable":
+                value = point[detail]
             elif operation == "literal":
                 value = detail
             elif operation == "price":
@@ -286,58 +324,9 @@ class Tape(NamedTuple):
                     detail, *(values[i] for i in operands)
                 )
             else:
-                value = operations[operation](*(values[i] for i in operands))
+                value = operations[operation](*[values[i] for i in operands])
             values.append(value)
         return values
-
-    def sizes(self, values: list[Any]) -> list[Any]:
-        """The yardstick for each step's tolerance: the size of its terms before they cancel.
-
-        A cancellation carries into a product to first order only, so (p − 60)⁴ is small near 60.
-        """
-        sizes: list[Any] = []
-        is_exact: list[bool] = []  # it has no continuous variable in it
-
-        def factor(i: int) -> tuple[Any, Any]:
-            """An operand's value, kept clear of 0, and its size."""
-            value = abs(values[i] * 1.0)
-            return (
-                (value, value)
-                if is_exact[i]
-                else (np.maximum(value, CLEAR_OF_ZERO * sizes[i]), sizes[i])
-            )
-
-        for (operation, operands, detail), value in zip(self.steps, values, strict=True):
-            variable = self.variables[detail] if operation == "variable" else None
-            if operation in ("sum", "negate", "abs"):
-                size = sum(sizes[i] for i in operands)
-            elif operation in ("if", "choose"):
-                size = np.where(values[operands[0]], sizes[operands[1]], sizes[operands[2]])
-            elif operation == "either":
-                size = sizes[operands[0]]
-            elif operation == "unless_far":
-                size = np.where(values[operands[2]] < _FAR, sizes[operands[1]], sizes[operands[0]])
-            elif operation in ("min", "max"):
-                size = reduce(np.maximum, (sizes[i] for i in operands))
-            elif operation == "multiply":
-                (a, size_a), (b, size_b) = map(factor, operands)
-                size = np.maximum(a * size_b, b * size_a)
-            elif operation == "divide":
-                size = factor(operands[0])[1] / abs(values[operands[1]])
-            elif operation == "power":
-                (base, size_base), exponent = factor(operands[0]), values[operands[1]]
-                size = np.where(exponent >= 1, base ** (exponent - 1) * size_base, abs(value))
-            elif operation in ("log", "log10", "sin", "cos") or (
-                variable and variable.role == "other"
-            ):
-                size = np.maximum(abs(value), 1.0)  # these pass through 0 in ordinary use
-            elif variable and variable.role == "decision":
-                size = np.maximum(abs(value), CLEAR_OF_ZERO)
-            else:
-                size = abs(value)
-            sizes.append(size)
-            is_exact.append(variable.integer if variable else all(is_exact[i] for i in operands))
-        return sizes
 
     def gain_terms(self, *, whole: Container[int] = ()) -> list[tuple[int, int]]:
         return [(self.sign * sign, i) for sign, i in self.signed_terms(self.objective, whole)]

@@ -74,6 +74,12 @@ def exact_model(model: pyo.Block) -> ExactModel:
     return ExactModel(objective, requirements, domains, reader.defaults)
 
 
+def formula_of(expression: Any) -> tuple[Formula, dict[str, float]]:
+    """With the values of its parameters."""
+    reader = _Reader()
+    return reader.formula(expression), reader.defaults
+
+
 class _Reader:
     """Turns one expression at a time into a formula."""
 
@@ -153,7 +159,8 @@ class _Reader:
         if id(node) not in self._leaves:
             leaf = Node("variable" if is_variable else "parameter", detail=node.name)
             self._leaves[id(node)] = leaf
-            self.defaults[leaf.detail] = math.nan if node.value is None else float(node.value)
+            value = node(exception=False)
+            self.defaults[leaf.detail] = math.nan if value is None else float(value)
             if is_variable:
                 self.variables[id(node)] = node
         return self._leaves[id(node)]

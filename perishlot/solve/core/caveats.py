@@ -10,7 +10,13 @@ from perishlot.models.values import Values
 from perishlot.notices import Notice
 from perishlot.solve.core.result import Result
 from perishlot.solve.core.status import STATUS_NAMES, Status, has_answer
-from perishlot.solve.core.tolerances import PROVED, QUADRATURE, RAN_TO_INFINITY, RAN_TO_ZERO
+from perishlot.solve.core.tolerances import (
+    PROVED,
+    QUADRATURE,
+    RAN_TO_INFINITY,
+    RAN_TO_ZERO,
+    WORKED_OUT,
+)
 
 Reported = TypeVar("Reported", bound=Any)  # a result, or a plan
 
@@ -45,6 +51,9 @@ OUT_OF_TIME = Notice(
 SET_ASIDE = Notice(
     "closed-form-set-aside",
     "extend changes the objective or widens a bound, so the closed form does not apply there.",
+)
+FIXED_INTEGRALS = (
+    f"Integrals of parameters alone were worked out once, and two rules agree to {WORKED_OUT:g}."
 )
 ENDLESS_Q_BAR = (
     "No optimum: with no cost of holding stock, a larger lot is always better. Set max_q_bar."

@@ -49,6 +49,9 @@ SAME_POLICY = 1e-6
 QUADRATURE = 1e-8
 """Of the objective itself: integrals are exact enough to leave the cross-check to the methods."""
 
+WORKED_OUT = 1e-10
+"""Of itself: two rules agree on an integral of parameters, so that it can become a number."""
+
 NO_TERM = 1e-27
 """A term is shown as 0: it comes from a stand-in for λ = 0 or T = ∞, not from any input."""
 

@@ -29,8 +29,7 @@ def optimize_over_lots(problem: LotProblem) -> Result:
     found = search.by_closed_form(problem)
     screened = perf_counter()
     found = _with_open_rows_solved(problem, found)
-    if problem.options.cross_checks:
-        found = search.cross_checked(problem, found)
+    found = search.cross_checked(problem, found)
     seconds = {
         "closed_form": screened - began if problem.uses_closed_form else 0.0,
         "nlp": perf_counter() - screened if found.table.tried.any() else 0.0,

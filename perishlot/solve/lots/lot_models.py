@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +45,7 @@ class LotModels:
     def _build(self, q_bar: int) -> Built:
         built = build(self._scenario, self._extend, q_bar)[1]
         if self._is_relaxed:
-            tape, judge = built.recording.tape._replace(constraints=()), built.recording.judge
+            tape, judge = replace(built.recording.tape, constraints=()), built.recording.judge
             relaxed = built.recording._replace(
                 tape=tape, judge=judge and judge.without_constraints()
             )

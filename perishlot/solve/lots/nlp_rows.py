@@ -65,7 +65,7 @@ def _solved(problem: LotProblem, table: LotTable, start: Array | None) -> LotTab
 
 def _polished(problem: LotProblem, problems: "Problems", runs: Array, start: Array) -> "Solutions":
     """No worse than the start itself, or than an earlier run."""
-    from perishlot.solve.nlp.judging import judged
+    from perishlot.solve.nlp.judging import best_of_each
     from perishlot.solve.nlp.multistart import polish
     from perishlot.solve.nlp.solutions import as_they_are
 
@@ -73,7 +73,8 @@ def _polished(problem: LotProblem, problems: "Problems", runs: Array, start: Arr
     found = polish(problems, starts, problem.solver)
     earlier = np.hstack([start if run is None else run.point for run in runs])
     for points in (starts, earlier):
-        known = judged(problems, as_they_are(problems, points, problem.solver.tolerance))
+        known = as_they_are(problems, points, problem.solver.tolerance)
+        known = best_of_each(known, np.arange(len(problems)), problems)  # judged, if in doubt
         found = found.or_better(known, problems)
     work = [0 if run is None else run.iterations for run in runs]
     conflicts = [run is not None and run.is_conflict for run in runs]

@@ -83,7 +83,9 @@ def by_nlp(problem: LotProblem, search: Search, *, is_first_look: bool) -> Searc
     if np.isfinite(table.bound[contenders := _contenders(table)]).all() and len(contenders):
         wave = contenders[spread(table.q_bar[contenders], int(min(_FIRST_WAVE, budget) - 1))]
         wave = np.union1d(wave, contenders[table.bound[contenders].argmax()])
-        table, budget = with_nlp(problem, table, wave), budget - len(wave)
+        # The rows of the cross-check go along, since one call of the solver is quicker than two.
+        together = np.union1d(wave, _rows_to_check(problem, table))
+        table, budget = with_nlp(problem, table, together), budget - len(wave)
     contenders = _contenders(table)
     rest = contenders[spread(table.q_bar[contenders], int(budget))]
     return replace(search, table=with_nlp(problem, table, rest))
@@ -122,17 +124,22 @@ def bound_beyond(problem: LotProblem, search: Search) -> float:
 
 
 def cross_checked(problem: LotProblem, search: Search) -> Search:
-    """The NLP runs on the best of the settled rows, and on a spread of the rest."""
-    table, count = search.table, _nlp_rows(problem)
+    return replace(
+        search, table=with_nlp(problem, search.table, _rows_to_check(problem, search.table))
+    )
+
+
+def _rows_to_check(problem: LotProblem, table: LotTable) -> Array:
+    """The best of the settled rows and a spread of the rest, unless the NLP has run on them."""
+    count = _nlp_rows(problem)
     if problem.is_extended and count < np.inf:
         count = min(count, _CONSTRAINED_CHECKS)
-    waiting = table.settled & ~table.tried
-    chosen = np.flatnonzero(waiting)
+    chosen = np.flatnonzero(table.settled & problem.options.cross_checks)
     if len(chosen) > count:
-        best = highest(table.closed.gain, waiting, max(1, int(count) // 4))
+        best = highest(table.closed.gain, table.settled, max(1, int(count) // 4))
         rest = np.setdiff1d(chosen, best)
         chosen = np.union1d(best, rest[spread(table.q_bar[rest], int(count) - len(best))])
-    return replace(search, table=with_nlp(problem, table, chosen))
+    return chosen[~table.tried[chosen]]
 
 
 def _nlp_rows(problem: LotProblem) -> float:

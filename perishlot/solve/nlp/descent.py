@@ -49,7 +49,7 @@ def descended(copies: Problems, first_points: Array, solver: Solver) -> Descent:
 @np.errstate(all="ignore")
 def checked(copies: Problems, descent: Descent, solver: Solver) -> Solutions:
     """From what the solver says of each start to what its point bears out."""
-    status = np.array([_STATUS_OF_STOP[stop] for stop in descent.stops], dtype=int)
+    status = np.array([_STATUS_OF_STOP[stop] for stop in Stop])[descent.stops]
     points = edges.snapped(copies, descent.points, solver.tolerance)
     at = copies.assess(points)
     # A global solver's point that fails our own test refutes the solver, not the problem.

@@ -14,7 +14,7 @@ from perishlot.errors import InputError, quote
 from perishlot.models.values import Array
 from perishlot.solve.bridge.casadi_replay import CASADI, OFF_ZERO, column, symbols
 from perishlot.solve.bridge.problems import DEMAND_FLOOR, Problems
-from perishlot.solve.bridge.scaling import PENALTY, scales_at
+from perishlot.solve.bridge.scaling import PENALTY, Scales, scales_at
 from perishlot.solve.bridge.tape import POSITIVE_ROLES, Tape
 from perishlot.solve.core.exclusive import interruptible
 from perishlot.solve.core.options import SolverSettings
@@ -39,9 +39,13 @@ _TUNED = {
     "mu_init": 1e-5,
     "bound_push": 1e-5,
     "bound_frac": 1e-5,
+    # The model is scaled already, so MUMPS need not do that in each iteration.
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
 }
 # IPOPT's cost per call dwarfs its cost per variable, so copies are solved side by side.
 _WIDTHS = (128, 16, 1)
+_FEWEST = {128: 32, 16: 2, 1: 0}  # copies for which such a call pays
 _MAX_ITERATIONS = {128: 80, 16: 120, 1: 200}
 _STEPS_A_CALL, _STEPS_A_CONSTRAINT = (
     40_000,
@@ -81,16 +85,17 @@ class Ipopt:
     def descend(self, problems: Problems, starts: Array) -> Descent:
         found = Descent.blank(starts)
         pending, patience = np.arange(len(problems)), _PATIENCE
+        scales = scales_at(problems, starts)
         for width in _WIDTHS:
             size = len(problems.tape.steps) + _STEPS_A_CONSTRAINT * len(problems.tape.constraints)
-            if len(pending) < width / 4 or (width > 1 and width * size > _STEPS_A_CALL):
+            if len(pending) < _FEWEST[width] or (width > 1 and width * size > _STEPS_A_CALL):
                 continue
             for group in np.array_split(pending, -(-len(pending) // width) or 1):
                 is_late = self.settings.deadline.has_passed and found.iterations.any()
                 if len(group) and patience and not is_late:
                     padded = np.resize(group, width)
                     points, reason, iterations = self._call(
-                        problems.take(padded), starts[:, padded]
+                        problems.take(padded), starts[:, padded], scales.take(padded), len(group)
                     )
                     stop = _OUTCOMES.get(reason, Stop.BROKE_DOWN)
                     found.reasons[group] = f"IPOPT: {reason}" if stop == Stop.BROKE_DOWN else ""
@@ -104,7 +109,9 @@ class Ipopt:
             pending = pending[found.stops[pending] == Stop.BROKE_DOWN]
         return found
 
-    def _call(self, problems: Problems, starts: Array) -> tuple[Array, str, int]:
+    def _call(
+        self, problems: Problems, starts: Array, scales: Scales, count: int
+    ) -> tuple[Array, str, int]:
         if len(problems.tape.steps) > _STEPS_A_CALL:  # too large to keep once this solver is gone
             if self._large is None or self._large[0] is not problems.tape:
                 self._large = (
@@ -115,9 +122,9 @@ class Ipopt:
         else:
             solver = _side_by_side(problems.tape, len(problems), self._options)
         if not self._options:
-            return _call(solver, problems, starts)
+            return _call(solver, problems, starts, scales, count)
         with redirect_stdout(self.settings.log or io.StringIO()):  # where CasADi sends it
-            return _call(solver, problems, starts)
+            return _call(solver, problems, starts, scales, count)
 
 
 @cache
@@ -137,9 +144,11 @@ def _checked(name: str, value: Any) -> tuple[str, Any]:
 
 
 @np.errstate(all="ignore")
-def _call(solver: casadi.Function, problems: Problems, starts: Array) -> tuple[Array, str, int]:
+def _call(
+    solver: casadi.Function, problems: Problems, starts: Array, scales: Scales, count: int
+) -> tuple[Array, str, int]:
     """A positive variable is scale·exp(x) − shift, where the shift lets it start at 0."""
-    scales, in_logs = scales_at(problems, starts), problems.has_role(*POSITIVE_ROLES)
+    in_logs = problems.has_role(*POSITIVE_ROLES)
     shift = np.where(in_logs & (starts <= 0), scales.variables, 0.0)
 
     def to_solver(point: Array) -> Array:
@@ -165,13 +174,17 @@ def _call(solver: casadi.Function, problems: Problems, starts: Array) -> tuple[A
         "lbg": [lower / scales.constraints],
         "ubg": [upper / scales.constraints],
     }
+    stacked = {name: np.vstack(parts) for name, parts in arguments.items()}
+    # The copies past `count` only fill the call. Once they are fixed, IPOPT spends nothing on them.
+    stacked["lbx"][:, count:] = stacked["ubx"][:, count:] = np.nan_to_num(stacked["x0"][:, count:])
+    stacked["lbg"][:, count:], stacked["ubg"][:, count:] = -np.inf, np.inf
     try:
         with interruptible():
-            answer = solver(**{k: np.vstack(v).T.ravel().tolist() for k, v in arguments.items()})
+            answer = solver(**{name: x.T.ravel().tolist() for name, x in stacked.items()})
             statistics = solver.stats()
     except (RuntimeError, SystemError) as error:
         return starts, str(error).strip().splitlines()[-1][-200:], 0
-    x = answer["x"].full().reshape(len(problems), -1).T[: len(starts)]
+    x = np.array(answer["x"].nonzeros()).reshape(len(problems), -1).T[: len(starts)]
     points = np.where(in_logs, scales.variables * np.exp(x) - shift, scales.variables * x)
     points = np.clip(points, *problems.search_box())
     return points, statistics["return_status"], statistics["iter_count"]

@@ -23,15 +23,19 @@ from perishlot.solve.nlp.solutions import Solutions, as_they_are
 from perishlot.solve.nlp.solvers import solver_named
 
 
-def solve(problems: Problems, solver: Solver) -> Solutions:
-    """The best point that the solver finds for each problem."""
+def solve(problems: Problems, solver: Solver, leaders: Array | None = None) -> Solutions:
+    """The best point that the solver finds for each problem.
+
+    `leaders` may name, for each problem, a nearly equal one whose starts will serve it too.
+    """
     solver.check(problems.tape)
     solutions = Solutions.at(problems, problems.initial, Status.INFEASIBLE)
     possible = np.flatnonzero(~plainly_infeasible(problems))
     if not len(possible):
         return solutions
     prepared = _prepared(with_linear_forms_as_variables(problems.take(possible)))
-    found = _from_many_starts(prepared, solver)
+    leaders = leaders if len(possible) == len(problems) else None
+    found = _from_many_starts(prepared, solver, leaders)
     if solver.is_global:
         found = _challenged(prepared, found, solver)
     return solutions.with_rows(
@@ -86,8 +90,12 @@ def _takes_whole_model(solver: Solver, problems: Problems) -> bool:
     return not tape.switches and (solver.is_global or not tape.integers)
 
 
-def _from_many_starts(problems: Problems, solver: Solver) -> Solutions:
-    owner, points = starts.choose(problems)
+def _from_many_starts(
+    problems: Problems, solver: Solver, leaders: Array | None = None
+) -> Solutions:
+    owner, points = (
+        starts.choose(problems) if leaders is None else starts.of_leaders(problems, leaders)
+    )
     if solver.is_global and _takes_whole_model(solver, problems):
         first = np.unique(owner, return_index=True)[1]
         owner, points = owner[first], points[:, first]

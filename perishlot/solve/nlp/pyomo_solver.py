@@ -136,7 +136,7 @@ class PyomoSolver:
             problem, start = problems.take([i]), starts[:, [i]]
             scales = scales_at(problem, start)
             is_whole = problem.tape.integers
-            scales.variables[is_whole] = 1.0
+            scales = scales._replace(variables=np.where(problem.is_integer, 1.0, scales.variables))
             try:
                 with interruptible(), _silence(self.settings.log):
                     model = scaled_model(problem, start, scales, self.is_global)

@@ -46,7 +46,11 @@ class Solutions(NamedTuple):
         return self.points
 
     def take(self, index: Any) -> "Solutions":
-        return Solutions(*(column[..., index] for column in self))
+        return Solutions(*[column[..., index] for column in self])
+
+    def each(self) -> "list[Solutions]":
+        """One for each problem."""
+        return [self.take(slice(i, i + 1)) for i in range(len(self.status))]
 
     def where(self, keep: Array, otherwise: "Solutions") -> "Solutions":
         return Solutions(*(np.where(keep, a, b) for a, b in zip(self, otherwise, strict=True)))

@@ -13,7 +13,7 @@ from perishlot.solve.nlp import sampling
 
 _PEAKS = 2  # taken from each profile
 _ZOOMS = 8
-_BLOCK = 64
+_BLOCK = 128
 _CLOSE = 0.25  # of each variable
 _PERIODS, _PRICES = 22, 64  # points on an axis; the first is one a decade
 _WORST_GAIN, _PER_VIOLATION = -1e100, -1e200  # so that any feasible point beats any other
@@ -29,7 +29,7 @@ def choose(problems: Problems) -> tuple[Array, Array]:
     if problems.tape.is_large:  # the model's own start, as a direct call of the solver has
         return np.arange(len(problems)), problems.initial.copy()
     owners, starts, ranks = [], [], []
-    size = _BLOCK if problems.tape.policies else 4 * _BLOCK  # a sample is smaller than a grid
+    size = _BLOCK if problems.tape.policies else 2 * _BLOCK  # a sample is smaller than a grid
     for first in range(0, len(problems), size):
         block = problems.take(slice(first, first + size))
         points = np.stack(_candidates(block))
@@ -37,7 +37,7 @@ def choose(problems: Problems) -> tuple[Array, Array]:
         close = np.isclose(points[:, None], points, rtol=_CLOSE, atol=0).all(axis=2)
         repeats = (close & np.tri(len(points), k=-1, dtype=bool)[:, :, None]).any(axis=1)
         # One that is undefined, such as under log(p − 80), would spoil the call that it shares.
-        at = block.assess(points.swapaxes(0, 1), with_size=False)
+        at = block.assess(points.swapaxes(0, 1))
         useless = repeats | ~(at.gain > -block.largest_gain) | ~np.isfinite(at.bodies).all(axis=0)
         useless[0] &= ~useless.all(axis=0)
         owner, which = np.nonzero(~useless.T)
@@ -46,6 +46,15 @@ def choose(problems: Problems) -> tuple[Array, Array]:
         ranks.append(which)
     order = np.argsort(np.concatenate(ranks), kind="stable")
     return np.concatenate(owners)[order], np.concatenate(starts, axis=1)[:, order]
+
+
+def of_leaders(problems: Problems, leaders: Array) -> tuple[Array, Array]:
+    """As `choose`, but each instance gets the starts of its leader, which has the same bounds."""
+    distinct, leader_of = np.unique(leaders, return_inverse=True)
+    led_by, points = choose(problems.take(distinct))
+    followers = np.split(np.argsort(leader_of, kind="stable"), np.bincount(leader_of).cumsum()[:-1])
+    owners = [followers[leader] for leader in led_by]
+    return np.concatenate(owners), np.repeat(points, [len(each) for each in owners], axis=1)
 
 
 def _candidates(problems: Problems) -> list[Array]:
@@ -97,8 +106,10 @@ def _axis(problems: Problems, variable: int) -> Array:
 def _score(problems: Problems, base: Array, moved: dict[int, Array]) -> Array:
     """The gain; or, where a constraint fails, far less, by how much it fails."""
     point = [moved.get(i, row) for i, row in enumerate(base)]
-    at = problems.assess(point, with_size=False)
+    at = problems.assess(point)
     gain = np.maximum(at.gain, _WORST_GAIN)
+    if not problems.tape.constraints:
+        return gain
     return np.where(at.violation > FEASIBLE, _PER_VIOLATION * at.violation, gain)
 
 

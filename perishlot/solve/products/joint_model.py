@@ -51,7 +51,7 @@ class Joint(NamedTuple):
         variables = tuple(variable._replace(integer=False) for variable in tape.variables)
         return replace(
             self.problem,
-            tape=tape._replace(variables=variables),
+            tape=replace(tape, variables=variables),
             lower=lower,
             upper=upper,
             judges=np.full((1, 1), None),

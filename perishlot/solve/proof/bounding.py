@@ -15,7 +15,7 @@ import numpy as np
 from perishlot.errors import UnsupportedModelError
 from perishlot.models.values import Array
 from perishlot.solve.bridge.accuracy import is_too_rough, tolerances
-from perishlot.solve.bridge.intervals import best_possible
+from perishlot.solve.bridge.pieces import pieces_of
 from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.core.status import Status
 from perishlot.solve.nlp import multistart
@@ -52,15 +52,15 @@ def least_gain_of_interest(proof: Proof) -> float:
 
 
 def bounded(problem: Problems, region: box.Box, proof: Proof, solver: Solver) -> Proof:
-    """With a bound for this region, and the best point that turned up."""
-    ceiling = best_possible(problem, region.lower, region.upper)
-    boxes, proof = Boxes(region.lower, region.upper, ceiling), replace(proof, bound=np.inf)
+    """With a bound for this region, and the best point that turned up. `proof.bound` must hold for
+    the region already, if only because it is ∞."""
+    boxes = Boxes(region.lower, region.upper, np.array([proof.bound]))
     for effort in EFFORTS:
         slicer = Slicer(problem, _knees(problem, region, proof))
-        boxes, proof = _sliced(problem, slicer, boxes, proof, solver, effort)
+        boxes, proof, program = _sliced(problem, slicer, boxes, proof, solver, effort)
         if proof.gain == np.inf:
             return replace(proof, bound=np.inf)
-        proof = _by_groups(problem, slicer, boxes, proof, solver, effort)
+        proof = _by_groups(problem, slicer, boxes, program, proof, solver, effort)
         is_done = proof.rules_out(proof.bound) or proof.status == Status.UNBOUNDED
         if is_done or solver.settings.deadline.has_passed:
             break
@@ -88,28 +88,25 @@ def _sliced(
     proof: Proof,
     solver: Solver,
     effort: Effort,
-) -> tuple[Boxes, Proof]:
+) -> tuple[Boxes, Proof, Program | None]:
+    """The boxes that are left; and their program, if slicing ended because MAiNGO can take it."""
     rounds = max(int(effort.rounds * _share_of_effort(len(problem.tape.steps))), _LEAST_ROUNDS)
     for done in range(rounds):
         if not boxes.number or proof.rules_out(boxes.ceiling.max()):
             break
-        if solver.settings.deadline.has_passed or (
-            not effort.is_second and _is_fit(problem, slicer, boxes, proof)
-        ):
+        if solver.settings.deadline.has_passed:
             break
+        if not effort.is_second and (slicer.widths(*boxes.hull) <= _NARROW).all():
+            program = _program(problem, boxes, proof, effort)
+            if isinstance(program, Program):
+                return boxes, proof, program
         boxes = slicer.split(boxes) if done or effort.is_second else boxes
         boxes, point = slicer.shrunk(boxes, least_gain_of_interest(proof))
         if point is not None and not proof.rules_out(problem.assess(point).gain[0]):
             proof = with_point(problem, proof, point, solver)
             if proof.gain == np.inf:
                 break
-    return boxes, proof
-
-
-def _is_fit(problem: Problems, slicer: Slicer, boxes: Boxes, proof: Proof) -> bool:
-    if (slicer.widths(*boxes.hull) > _NARROW).any():
-        return False
-    return not isinstance(_program(problem, boxes, proof, EFFORTS[0]), str)
+    return boxes, proof, None
 
 
 def _program(problem: Problems, boxes: Boxes, proof: Proof, effort: Effort) -> Program | str:
@@ -130,6 +127,7 @@ def _by_groups(
     problem: Problems,
     slicer: Slicer,
     boxes: Boxes,
+    of_all: Program | None,
     proof: Proof,
     solver: Solver,
     effort: Effort,
@@ -141,7 +139,7 @@ def _by_groups(
         ceiling = float(group.ceiling.max())
         # Once one group stays open there is no proof, and intervals will do for the rest.
         if not proof.rules_out(ceiling) and (proof.rules_out(bound) or not proof.has_point):
-            program = _program(problem, group, proof, effort)
+            program = of_all or _program(problem, group, proof, effort)
             if not isinstance(program, str):
                 proof, found = _run(problem, program, proof, solver, effort)
                 ceiling = min(ceiling, found)
@@ -182,10 +180,14 @@ def _run(
 
 
 def with_point(problem: Problems, proof: Proof, point: Array, solver: Solver) -> Proof:
-    """The best of the known point, this one, and its polish; each at its true value."""
+    """The best of the known point, this one, and its polish; each at its true value. The point may
+    come with its choices of piece."""
+    own = len(problem.lower)
+    if len(point) != len(pieces_of(problem).problems.lower):  # its box had decided some conditions
+        point = point[:own]
     polished = judged(problem, multistart.polish(problem, point, solver))
     proof = _with_better(problem, proof, polished)
-    raw = as_they_are(problem, point[: len(problem.lower)], solver.tolerance)
+    raw = as_they_are(problem, point[:own], solver.tolerance)
     if raw.gain[0] > proof.gain + proof.tolerance.gap / 2:
         proof = _with_better(problem, proof, judged(problem, raw))
     return proof

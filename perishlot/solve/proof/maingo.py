@@ -2,6 +2,7 @@
 
 import tempfile
 from contextlib import suppress
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from importlib.util import find_spec
 from pathlib import Path
@@ -20,6 +21,8 @@ _OPTIONS = {
     "epsilonR": PROVED / 2,
     "deltaIneq": FEASIBLE,
     "deltaEq": FEASIBLE,
+    "LBP_linPoints": 3,  # a simplex of points in each node, which halves the nodes
+    "BAB_constraintPropagation": 0,  # ours has been done, and rounds outwards
     "PRE_maxLocalSearches": 1,  # ours have been done
     "UBP_solverPreprocessing": 4,  # SLSQP, which is quicker than IPOPT on a few variables
     "UBP_maxTimeBab": 1e3,  # so that only counts limit its work, and results repeat
@@ -40,6 +43,7 @@ class Reply(NamedTuple):
     failure: str = ""
 
 
+@cache
 def name() -> str:
     with suppress(PackageNotFoundError):
         return f"MAiNGO {version('maingopy')}"

@@ -14,7 +14,7 @@ import numpy as np
 
 from perishlot.models.values import Array
 from perishlot.solve.bridge.accuracy import tolerances
-from perishlot.solve.bridge.intervals import narrowed
+from perishlot.solve.bridge.intervals import best_possible, narrowed
 from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.bridge.simplifying import with_equal_steps_shared, with_large_constants_moved
 from perishlot.solve.bridge.substitution import with_linear_forms_as_variables
@@ -62,10 +62,11 @@ def prove(
     ]
     at_least = np.array([least_gain_of_interest(proof) for proof in proofs])
     lower, upper, is_empty = narrowed(problems, at_least)
+    ceilings = np.where(is_empty, -np.inf, best_possible(problems, lower, upper))
     for i, proof in enumerate(proofs):
-        problem = problems.take([i])
+        problem, proof = problems.take([i]), replace(proof, bound=ceilings[i])
         if is_empty[i] and proof.status != Status.UNBOUNDED:
-            proof = _concluded(problem, replace(proof, bound=-np.inf))
+            proof = _concluded(problem, proof)
         else:
             proof = _in_boxes(problem, lower[:, [i]], upper[:, [i]], proof, solver_for_one())
         yield replace(
@@ -74,12 +75,15 @@ def prove(
 
 
 def _in_boxes(problem: Problems, lower: Array, upper: Array, proof: Proof, solver: Solver) -> Proof:
+    ceiling = proof.bound
     for _ in range(1 + _WIDENINGS):
         # Where points run off towards a limit, one further in may beat that limit.
         centre = problem.initial if proof.status == Status.UNBOUNDED else proof.best.points
         region = box.around(problem, lower, upper, centre)
         ends = tuple(box.chosen_ends(problem, region))
-        proof = bounded(problem, region, replace(proof, chosen_ends=ends, reason=""), solver)
+        proof = bounded(
+            problem, region, replace(proof, bound=ceiling, chosen_ends=ends, reason=""), solver
+        )
         if ends and proof.gain < np.inf:
             proof = _with_a_look_beyond(problem, region, proof, solver)
         if way_out := _runaway(problem, region, proof):

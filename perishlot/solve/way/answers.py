@@ -1,7 +1,7 @@
 """The last step: each point's true value against its bound gives the status, and the words."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from perishlot.solve.proof.attempt import Proof
 from perishlot.solve.way.audit import Audit, audits
 
 _LISTED = 10
+_PROVERS_CONFLICT = caveats.conflict("MAiNGO")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,7 +72,7 @@ def certified_answers(problems: Problems, proofs: list[Proof], solver: Solver) -
             Status.FAILED,
         )
         flagged = [
-            (proof.is_conflict, caveats.conflict("MAiNGO")),
+            (proof.is_conflict, _PROVERS_CONFLICT),
             (
                 is_open and (proof.is_late or solver.settings.deadline.has_passed),
                 caveats.OUT_OF_TIME,
@@ -79,8 +80,8 @@ def certified_answers(problems: Problems, proofs: list[Proof], solver: Solver) -
         ]
         if proof.best.is_conflict[0]:
             flagged.append((True, caveats.conflict(solver.info.name)))
-        warnings = [*answer.warnings, *caveats.sentences(flagged)]
-        answers.append(replace(answer, warnings=warnings, nodes=proof.nodes))
+        answer.warnings.extend(caveats.sentences(flagged))
+        answers.append(answer)
     return answers
 
 
@@ -98,6 +99,7 @@ def _with_a_point(proof: Proof, audit: Audit) -> Answer:
         bound_gap=float(gap) if gap < np.inf else None,
         warnings=[audit.warning] if audit.warning else [],
         checks=[*_of_the_bound(proof, audit, gap), audit.sentence],
+        nodes=proof.nodes,
     )
 
 
@@ -123,7 +125,11 @@ def _without_a_point(problem: Problems, proof: Proof) -> Answer:
         checks.append(f"No proof: {proof.reason}.")
     message = proof.message or _why_no_answer(problem, proof)
     return Answer(
-        best=proof.best, message=message, warnings=[Notice("no-answer", message)], checks=checks
+        best=proof.best,
+        message=message,
+        warnings=[Notice("no-answer", message)],
+        checks=checks,
+        nodes=proof.nodes,
     )
 
 

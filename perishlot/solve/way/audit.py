@@ -7,13 +7,16 @@ import numpy as np
 from perishlot.models.values import Array
 from perishlot.notices import Notice
 from perishlot.solve.bridge.accuracy import Tolerance, rounding_error, tolerances
+from perishlot.solve.bridge.in_floats import in_floats
 from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.certify.constants import doubts
+from perishlot.solve.certify.formula import Formula
 from perishlot.solve.core import caveats
-from perishlot.solve.core.tolerances import ROUNDING
+from perishlot.solve.core.tolerances import MEETS_BOUND, ROUNDING
 from perishlot.solve.nlp.judging import Verdict, verdict_on
 
 _LISTED = 5
+_FEWEST_IN_FLOATS = 16  # rows; for fewer, arbitrary precision is as quick
 _BEYOND_ROUNDING = 100  # times its estimate: a larger difference has another cause
 
 
@@ -31,12 +34,71 @@ class Audit(NamedTuple):
 
 def audits(problems: Problems, points: Array) -> list[Audit]:
     """Of one answer for each problem."""
-    at = problems.assess(points)
-    each = [problems.take([i]) for i in range(len(problems))]
-    verdicts = [verdict_on(one, points[:, [i]], float(at.gain[i])) for i, one in enumerate(each)]
-    true_gains = np.array([verdict.gain for verdict in verdicts])
-    allowed = tolerances(problems, points, np.where(np.isfinite(true_gains), true_gains, at.gain))
-    return list(map(_audit, each, verdicts, at.gain.tolist(), at.size.tolist(), allowed))
+    at, tape, declared = problems.assess(points), problems.tape, problems.declared(points)
+    objectives = _where_floats_suffice(problems, declared, at.gain)
+    gains, verdicts = tape.sign * objectives, {}
+    for i in np.flatnonzero(np.isnan(objectives)).tolist():
+        verdicts[i] = verdict_on(problems.take([i]), points[:, [i]], float(at.gain[i]))
+        gains[i] = verdicts[i].gain if np.isfinite(verdicts[i].gain) else at.gain[i]
+    found, names = [], [variable.name for variable in tape.variables]
+    for i, tolerance in enumerate(tolerances(problems, points, gains)):
+        if i in verdicts:
+            found.append(_audit(problems.take([i]), verdicts[i], at.gain[i], at.size[i], tolerance))
+            continue
+        values, objective = (
+            dict(zip(names, declared[:, i].tolist(), strict=True)),
+            float(objectives[i]) + 0.0,
+        )
+        sentence = _passed(problems, "by interval arithmetic")
+        found.append(
+            Audit(
+                values,
+                points[:, i : i + 1],
+                objective,
+                tape.sign * objective,
+                sentence,
+                None,
+                tolerance,
+            )
+        )
+    return found
+
+
+def _where_floats_suffice(problems: Problems, declared: Array, gains: Array) -> Array:
+    """The objective of those rows of a batch that need no more digits, and NaN for the others.
+
+    Intervals on the user's own formulas must show that the point lies inside every constraint, and
+    that nothing cancels in the objective.
+    """
+    tape, judge, nothing = problems.tape, problems.judges[0, 0], np.full(len(problems), np.nan)
+    if len(problems) < _FEWEST_IN_FLOATS or (problems.judges != judge).any():
+        return nothing
+    inputs = judge.defaults | {
+        name: problems.numbers[position] for name, position in tape.parameters
+    }
+    inputs |= {variable.name: declared[i] for i, variable in enumerate(tape.variables)}
+    objective = in_floats(judge.objective, inputs)
+    is_sure = objective.is_sure & np.isclose(tape.sign * objective.value, gains, MEETS_BOUND, 0)
+    for each in judge.requirements:
+        is_sure &= (in_floats(each.excess, inputs).enclosure.high <= 0) & (not each.is_equality)
+    for name, domain in (
+        (v.name, judge.domains[v.name]) for v in tape.variables if v.name in judge.domains
+    ):
+        low, high = (
+            in_floats(end, inputs).value if isinstance(end, Formula) else end for end in domain[:2]
+        )
+        is_sure &= (inputs[name] >= low) & (inputs[name] <= high)
+        is_sure &= (inputs[name] % 1 == 0) | (not domain.is_integer)
+    return np.where(is_sure, objective.value, nothing)
+
+
+def _passed(problem: Problems, how: str) -> str:
+    tape = problem.tape
+    return (
+        f"Audit: on your own model, {how}, the answer meets {len(tape.constraints):,} "
+        f"constraint(s) and the bounds of {len(tape.variables):,} variable(s), and has this "
+        "objective."
+    )
 
 
 def _audit(
@@ -78,11 +140,7 @@ def _audit(
             Notice("audit-failed", sentence),
             tolerance,
         )
-    sentence = (
-        f"Audit: on your own model, in arbitrary precision, the answer meets "
-        f"{len(tape.constraints):,} constraint(s) and the bounds of {len(values):,} variable(s), "
-        "and has this objective."
-    )
+    sentence = _passed(problem, "in arbitrary precision")
     if value and value.is_limit:
         sentence += " The formula divides by 0 there, so that is its limit."
     return Audit(

@@ -25,6 +25,8 @@ from perishlot.solve.way.candidates import Candidates, ClosedForm, find_candidat
 Narrowing = Callable[[Problems, Solutions], Problems]
 """Gives the problems with tighter bounds, which lose nothing that could beat these points."""
 
+_CANNOT_TELL = caveats.cannot_tell()
+
 
 class Solvers(NamedTuple):
     """The solver that all instances share, and the one for each instance's proof."""
@@ -50,10 +52,7 @@ class Solved(NamedTuple):
     candidates: Candidates
     cross_check: CrossCheck
     answers: list[Answer]
-
-    @property
-    def best(self) -> Solutions:
-        return Solutions.joined([answer.best for answer in self.answers])
+    best: Solutions  # the answers' points and gains, side by side
 
 
 def solve(
@@ -92,10 +91,11 @@ def solve(
         for each in proofs
     ]
     answers = certified_answers(problems, proofs, solvers.shared)
-    check = found.cross_check(problems, Solutions.joined([answer.best for answer in answers]))
+    best = Solutions.joined([answer.best for answer in answers])
+    check = found.cross_check(problems, best)
     for i, answer in enumerate(answers):
-        answers[i] = replace(answer, warnings=[*answer.warnings, *_of_the_cross_check(check, i)])
-    return Solved(found, check, answers)
+        answer.warnings.extend(_of_the_cross_check(check, i))
+    return Solved(found, check, answers, best)
 
 
 def proofs_for(problems: Problems, best: Solutions, solvers: Solvers, obstacle: str) -> list[Proof]:
@@ -104,11 +104,10 @@ def proofs_for(problems: Problems, best: Solutions, solvers: Solvers, obstacle: 
     claimed = best.gain.copy()
     best = judged(problems, best, np.flatnonzero(best.status == Status.OPTIMAL))
     is_open = ~is_proved(best.status) & (best.gain < np.inf)
+    bounds = np.where(best.status == Status.OPTIMAL, claimed, np.inf)
     proofs = [
-        Proof(best=best.take([i]), bound=claimed[i])
-        if best.status[i] == Status.OPTIMAL
-        else Proof(best=best.take([i]), reason=obstacle * bool(is_open[i]))
-        for i in range(len(problems))
+        Proof(best=each, bound=bound, reason=obstacle if is_unproved else "")
+        for each, bound, is_unproved in zip(best.each(), bounds.tolist(), is_open, strict=True)
     ]
     if len(rows := np.flatnonzero(is_open)) and not obstacle:
         attempts = prove(problems.take(rows), best.take(rows), solvers.for_one)
@@ -123,6 +122,6 @@ def proofs_for(problems: Problems, best: Solutions, solvers: Solvers, obstacle: 
 def _of_the_cross_check(check: CrossCheck, row: int) -> list[Notice]:
     flagged = [
         (check.verdicts[row] is False, caveats.CLOSED_FORM_IS_WRONG),
-        (check.is_unclear[row], caveats.cannot_tell()),
+        (check.is_unclear[row], _CANNOT_TELL),
     ]
     return caveats.sentences(flagged)

@@ -60,3 +60,13 @@ def test_a_box_does_narrow():
     m.x, m.y = pyo.Var(bounds=(2, None)), pyo.Var(domain=pyo.PositiveIntegers)
     m.objective, m.rule = pyo.Objective(expr=m.x + m.y), pyo.Constraint(expr=m.x**2 * m.y <= 25)
     assert narrowed(instances(record(m))).upper[:, 0] == pytest.approx([5, 6])
+
+
+@pytest.mark.parametrize("exponent", [-650, -681, -690, -700, -740, -800])
+def test_nothing_is_cut_off_near_underflow(exponent):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0.99, 1))
+    m.objective = pyo.Objective(expr=m.x)
+    m.always = pyo.Constraint(expr=m.x - 0.1 * pyo.exp(exponent * m.x) <= 5)
+    box = narrowed(instances(record(m), as_printed=True))
+    assert (box.lower[0, 0], box.upper[0, 0], box.is_empty[0]) == (0.99, 1, False)

@@ -13,7 +13,7 @@ import mpmath
 import numpy as np
 
 from perishlot.models.values import Array
-from perishlot.solve.bridge.enclosing import ANYTHING, FORWARD, Interval
+from perishlot.solve.bridge.in_floats import in_floats
 from perishlot.solve.bridge.tape import NUMPY
 from perishlot.solve.certify.arithmetic import PRECISE, Number
 from perishlot.solve.certify.formula import Formula, Node
@@ -24,7 +24,6 @@ _TINY_RATE, _LARGEST_RATE = 1e-9, 2.0
 _LEAST_RATE = 1e-30  # so that its fourth power leaves the probe most of its digits
 _MOVED = 1e-12
 _LARGEST_EXPONENT = 1e4
-_FLOATS_SUFFICE = 1e-10  # the width of its interval, which is a thousand times its rounding
 _KEYS = mpmath.mp.clone()
 _KEYS.prec = 200
 
@@ -139,29 +138,14 @@ def worked_out(formulas: Iterable[Formula], numbers: Array) -> Array:
     """A row for each formula, and a column for each instance. NaN where there is no value."""
     rows = []
     for formula in formulas:
-        values, enclosure = _in_floats(formula, numbers)
-        row = np.broadcast_to(values, numbers.shape[1]).astype(float)
-        is_sure = enclosure.high - enclosure.low <= _FLOATS_SUFFICE * abs(row)
         used = [int(node.detail) for node in formula.nodes if node.operation == "parameter"]
+        found = in_floats(formula, {str(position): numbers[position] for position in used})
+        row = np.full(numbers.shape[1], found.value, dtype=float)
         exact: dict[tuple[float, ...], float] = {}
-        for column in np.flatnonzero(~(is_sure & np.isfinite(row))):
+        for column in np.flatnonzero(~np.broadcast_to(found.is_sure, row.shape)):
             if (given := tuple(numbers[used, column].tolist())) not in exact:
                 value = formula.at(dict(zip(map(str, used), given, strict=True)), on_one_path=True)
                 exact[given] = np.nan if value is None else float(value.number)
             row[column] = exact[given]
         rows.append(row)
     return np.array(rows).reshape(-1, numbers.shape[1])
-
-
-def _in_floats(formula: Formula, numbers: Array) -> tuple[Array, Interval]:
-    values: list[Any] = []
-    ranges: list[Interval] = []
-    for operation, operands, detail in formula.nodes:
-        if operands:
-            values.append(NUMPY[operation](*(values[i] for i in operands)))
-            enclosed = FORWARD.get(operation, lambda *_: ANYTHING)
-            ranges.append(enclosed(*(ranges[i] for i in operands)))
-        else:
-            values.append(numbers[int(detail)] if operation == "parameter" else np.float64(detail))
-            ranges.append(Interval(values[-1], values[-1]))
-    return values[-1], ranges[-1]

@@ -1,0 +1,116 @@
+"""The gain and the constraints at some points, each with the yardstick for its tolerance."""
+
+from collections.abc import Iterable
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+
+from perishlot.models.values import Array
+from perishlot.solve.bridge.tape import FAR_EXPONENT, Tape
+from perishlot.solve.core.tolerances import CLEAR_OF_ZERO
+
+_TINY = 1e-200  # stands for a size of 0 in a divisor
+_THROUGH_ZERO = ("log", "log10", "sin", "cos")  # in ordinary use, so their size is at least 1
+
+
+class Assessment:
+    """Each part is worked out when it is first asked for. Most callers need only one or two."""
+
+    def __init__(
+        self, tape: Tape, values: list[Any], shape: tuple[int, ...], lower: Array, upper: Array
+    ) -> None:
+        """`values` are those of every step, and `lower` and `upper` the constraints' bounds."""
+        self._tape, self.values, self._shape = tape, values, shape
+        self.derived: dict[str, Any] = {}  # what other modules have worked out at these points
+        spread = (slice(None), *[None] * (len(shape) - 1))
+        self._lower, self._upper = lower[spread], upper[spread]
+
+    def _stacked(self, of_steps: Any) -> Array:
+        found = np.empty((len(self._tape.constraints), *self._shape))
+        for i, constraint in enumerate(self._tape.constraints):
+            found[i] = of_steps[constraint.body]
+        return found
+
+    @cached_property
+    def gain(self) -> Array:
+        """−∞ where the objective is undefined."""
+        gain = self._tape.sign * self.values[self._tape.objective]
+        return np.fmax(gain, np.full(self._shape, -np.inf))
+
+    @cached_property
+    def size(self) -> Array:
+        sizes = sizes_of(self._tape, self.values, self._tape.objective_steps)
+        return np.full(self._shape, sizes[self._tape.objective], dtype=float)
+
+    @cached_property
+    def bodies(self) -> Array:
+        return self._stacked(self.values)
+
+    @cached_property
+    def body_sizes(self) -> Array:
+        sizes = self._stacked(sizes_of(self._tape, self.values, self._tape.constraint_steps))
+        lower, upper = (np.where(np.isfinite(b), abs(b), 0.0) for b in (self._lower, self._upper))
+        return np.maximum(sizes + np.maximum(lower, upper), _TINY)
+
+    @cached_property
+    def violations(self) -> Array:
+        """Of each constraint, relative to its size."""
+        with np.errstate(all="ignore"):
+            excess = np.maximum(np.maximum(self._lower - self.bodies, self.bodies - self._upper), 0)
+            if not excess.any():
+                return excess
+            excess = excess / self.body_sizes
+        return np.where(np.isfinite(excess), excess, 1.0)
+
+    @cached_property
+    def violation(self) -> Array:
+        return self.violations.max(axis=0, initial=0.0)
+
+
+@np.errstate(all="ignore")
+def sizes_of(tape: Tape, values: list[Any], steps: Iterable[int]) -> dict[int, Any]:
+    """The size of each step's terms before they cancel. `steps` must hold their own operands.
+
+    A cancellation carries into a product to first order only, so (p − 60)⁴ is small near 60.
+    """
+    sizes: dict[int, Any] = {}
+    is_continuous = tape.moved_by_continuous_variables
+
+    def factor(i: int) -> tuple[Any, Any]:
+        """An operand's value, kept clear of 0, and its size."""
+        value = abs(values[i] * 1.0)
+        if not is_continuous[i]:
+            return value, value
+        return np.maximum(value, CLEAR_OF_ZERO * sizes[i]), sizes[i]
+
+    for index in steps:
+        (operation, operands, detail), value = tape.steps[index], values[index]
+        role = tape.variables[detail].role if operation == "variable" else None
+        if operation == "multiply":
+            (a, size_a), (b, size_b) = factor(operands[0]), factor(operands[1])
+            size = np.maximum(a * size_b, b * size_a)
+        elif operation in ("sum", "negate", "abs"):
+            size = reduce(np.add, [sizes[i] for i in operands])
+        elif operation == "divide":
+            size = factor(operands[0])[1] / abs(values[operands[1]])
+        elif operation == "power":
+            (base, size_base), exponent = factor(operands[0]), values[operands[1]]
+            size = np.where(exponent >= 1, base ** (exponent - 1) * size_base, abs(value))
+        elif operation in ("if", "choose"):
+            size = np.where(values[operands[0]], sizes[operands[1]], sizes[operands[2]])
+        elif operation == "either":
+            size = sizes[operands[0]]
+        elif operation == "unless_far":
+            is_far = values[operands[2]] < FAR_EXPONENT
+            size = np.where(is_far, sizes[operands[1]], sizes[operands[0]])
+        elif operation in ("min", "max"):
+            size = reduce(np.maximum, (sizes[i] for i in operands))
+        elif operation in _THROUGH_ZERO or role == "other":
+            size = np.maximum(abs(value), 1.0)
+        elif role == "decision":
+            size = np.maximum(abs(value), CLEAR_OF_ZERO)
+        else:
+            size = abs(value * 1.0)
+        sizes[index] = size
+    return sizes

@@ -1,0 +1,46 @@
+"""A judge's formula in floats, for many instances at once, with an interval that checks them."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from perishlot.solve.bridge.enclosing import ANYTHING, FORWARD, Interval
+from perishlot.solve.bridge.tape import NUMPY
+from perishlot.solve.certify.formula import Formula
+
+_NARROW = 1e-10  # of the value. An interval is about a thousand times as wide as the rounding
+
+
+class InFloats(NamedTuple):
+    """The value of a formula, and an interval that holds the true one."""
+
+    value: Any
+    enclosure: Interval
+
+    @property
+    def is_sure(self) -> Any:
+        """Where nothing has cancelled, so that more digits would change at most the 13th."""
+        width = self.enclosure.high - self.enclosure.low
+        return np.isfinite(self.value) & (width <= _NARROW * abs(self.value))
+
+
+@np.errstate(all="ignore")
+def in_floats(formula: Formula, inputs: Mapping[str, Any]) -> InFloats:
+    """An input is a number, an array, or the result of an earlier call."""
+    values: list[Any] = []
+    ranges: list[Interval] = []
+    for operation, operands, detail in formula.nodes:
+        if operands:
+            computed, enclosed = NUMPY.get(operation), FORWARD.get(operation)
+            values.append(
+                computed(*(values[i] for i in operands)) if computed else np.float64("nan")
+            )
+            ranges.append(enclosed(*(ranges[i] for i in operands)) if enclosed else ANYTHING)
+        elif isinstance(known := inputs.get(detail), InFloats):
+            values.append(known.value)
+            ranges.append(known.enclosure)
+        else:
+            values.append(np.asarray(detail if operation == "constant" else inputs[detail], float))
+            ranges.append(Interval(values[-1], values[-1]))
+    return InFloats(values[-1], ranges[-1])
