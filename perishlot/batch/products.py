@@ -21,6 +21,7 @@ from perishlot.models.headers import read_header
 from perishlot.models.registry import ignored_fields, model_named
 from perishlot.models.scenario import checked_fields
 from perishlot.models.values import Array, Values, values_from
+from perishlot.models.watching import blind_spots
 from perishlot.notices import Notice
 from perishlot.solve.closed_form.q_range import MAX_VALUES, q_bar_range
 from perishlot.solve.core.exclusive import exclusively
@@ -134,6 +135,7 @@ def plan_for(
         plan = replace(plan, sharing_gain=plan.objective - separately)
     remarks = fields[REMARK][fields[REMARK] != ""].items() if REMARK in fields else ()
     notices = [
+        *(blind_spots() if options.extend else ()),
         *(notice for holds, notice in ignored_fields(MODEL, values) if np.any(holds)),
         *(Notice("table-reading", notice) for notice in columns.notices),
         *(Notice("table-reading", f"row {label}: {remark.strip()}") for label, remark in remarks),

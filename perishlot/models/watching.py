@@ -2,16 +2,23 @@
 
 Pyomo has no hooks for this, so a few of its attributes are wrapped for the duration. They record
 only in the context that asked, and otherwise behave as before.
+
+One of them is private: the slot `_value` of a Param or a Var, in which every read ends. The public
+readers miss some, such as pickling or `m.q_bar._value`, and a missed read makes a wrong model. So
+the slot is tried on a small model first. If a Pyomo has dropped or bypassed it, we assume the worst
+of what we cannot see, and `blind_spots` tells the user.
 """
 
+import inspect
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import cache
 from types import FrameType
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyomo.core as pyo
 from pyomo.common.numeric_types import RegisterNumericType
@@ -19,9 +26,15 @@ from pyomo.core.base.component import Component
 from pyomo.core.base.objective import ScalarObjective
 from pyomo.core.base.param import ParamData
 from pyomo.core.base.var import VarData
+from pyomo.version import version as pyomo_version
+
+from perishlot.notices import Notice
 
 Probe = Callable[[Any], float]
 """Gives the value that a variable should seem to have."""
+
+_Wrapper = tuple[type, str, Callable[[Any], Any]]
+"""A class, the name of its member, and what makes the member's stand-in."""
 
 
 @dataclass
@@ -73,11 +86,73 @@ _CURRENT: ContextVar[Activity | None] = ContextVar("activity", default=None)
 _PATCHING = threading.RLock()
 
 
+class _Sight(NamedTuple):
+    """Which reads the slots show in the installed Pyomo."""
+
+    parameters: bool
+    variables: bool
+
+
 @contextmanager
 def watching(activity: Activity) -> Iterator[None]:
+    sees = _sight()
+    reads = [_PARAMETER_SLOT] if sees.parameters else []
+    reads += [_VARIABLE_SLOT] if sees.variables else _PUBLIC_VARIABLE_READERS
+    with _recording(activity, [*reads, *_WRAPPERS]):
+        yield
+    if not sees.parameters:
+        parameters = activity.model.component_objects(pyo.Param)
+        activity.parameters_read |= {each.local_name for each in parameters}
+    if not sees.variables:  # an edited copy may have been solved for its answer
+        activity.reads_other_models = True
+
+
+def blind_spots() -> list[Notice]:
+    """What the installed Pyomo hides of the user's code, and what that costs."""
+    sees, notices = _sight(), []
+    if not sees.parameters:
+        notices.append(
+            f"Pyomo {pyomo_version} hides which parameters your code reads as numbers, so all "
+            "count as read. That is slower, may leave the answer unproved, and lets a change to "
+            "an unused parameter pass."
+        )
+    if not sees.variables:
+        notices.append(
+            f"Pyomo {pyomo_version} hides some ways to read a variable as a number, which freezes "
+            "it at its start. Check that your formulas use the variables themselves, and that "
+            "extend edits m and no copy of it."
+        )
+    mend = "Upgrade perishlot, or install an earlier Pyomo."
+    return [Notice("code-unwatched", f"{notice} {mend}") for notice in notices]
+
+
+@cache
+def _sight() -> _Sight:
+    return _Sight(
+        _shows_reads(_PARAMETER_SLOT, lambda: pyo.Param(initialize=1.0, mutable=True)),
+        _shows_reads(_VARIABLE_SLOT, lambda: pyo.Var(initialize=1.0)),
+    )
+
+
+def _shows_reads(slot: _Wrapper, make: Callable[[], Any]) -> bool:
+    """Whether the slot is there, and each usual way to read a component goes through it."""
+    if not inspect.isdatadescriptor(getattr(slot[0], slot[1], None)):
+        return False
+    model = pyo.ConcreteModel()
+    model.x = make()
+    for read in (pyo.value, lambda x: x.value, lambda x: x(), lambda x: pyo.value(2 * x + 1)):
+        with _recording(activity := Activity(model=model), [slot]):
+            read(model.x)
+        if not (activity.parameters_read or activity.variables_read):
+            return False
+    return True
+
+
+@contextmanager
+def _recording(activity: Activity, wrappers: Iterable[_Wrapper]) -> Iterator[None]:
     with _PATCHING, ExitStack() as undo:
         if _CURRENT.get() is None:
-            for owner, name, wrap in _WRAPPERS:
+            for owner, name, wrap in wrappers:
                 undo.enter_context(_wrapped(owner, name, wrap))
         undo.callback(_CURRENT.reset, _CURRENT.set(activity))
         yield
@@ -108,7 +183,7 @@ def _parameter_value(slot: Any) -> property:
 def _variable_value(slot: Any) -> property:
     def read(variable: Any) -> Any:
         value, activity = slot.__get__(variable), _CURRENT.get()
-        if activity is None or value is None or getattr(variable, "_fixed", True):
+        if activity is None or value is None or variable.fixed:
             return value
         # A copy that has been solved holds an answer, not our start.
         original = activity.model.find_component(variable) if activity.owns(variable) else None
@@ -119,6 +194,15 @@ def _variable_value(slot: Any) -> property:
         return _Probed(activity.probe(variable)) if activity.probe else value
 
     return property(read, slot.__set__)
+
+
+def _variable_call(method: Any) -> Any:
+    """`pyo.value` calls a variable. Send that through `value`, which is watched."""
+
+    def read(variable: Any, *arguments: Any, **options: Any) -> Any:
+        return variable.value if _CURRENT.get() else method(variable, *arguments, **options)
+
+    return read
 
 
 def _calls(note: Callable[..., object]) -> Callable[[Any], Any]:
@@ -185,11 +269,14 @@ def _note_reset(activity: Activity, objective: Any) -> None:
         activity.objectives_reset.append(objective.name)
 
 
-# Every way to read a Param or a Var ends in its `_value`.
-_WRAPPERS = (
-    (ParamData, "_value", _parameter_value),
+_PARAMETER_SLOT: _Wrapper = (ParamData, "_value", _parameter_value)
+_VARIABLE_SLOT: _Wrapper = (VarData, "_value", _variable_value)
+_PUBLIC_VARIABLE_READERS: list[_Wrapper] = [
+    (VarData, "value", _variable_value),
+    (VarData, "__call__", _variable_call),
+]
+_WRAPPERS: tuple[_Wrapper, ...] = (
     (ParamData, "set_value", _assignment),
-    (VarData, "_value", _variable_value),
     (Component, "__init__", _calls(_note_component)),
     (pyo.ConcreteModel, "__getattribute__", _calls(lambda s, _, n: s.attributes_read.add(n))),
     (pyo.ConcreteModel, "__deepcopy__", _copy),

@@ -4,7 +4,7 @@ import io
 import re
 import traceback
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,7 +20,7 @@ from perishlot.models import lost_edits, pyomo_model
 from perishlot.models.fields import PARAMETERS
 from perishlot.models.scenario import Scenario, model_of
 from perishlot.models.text_constraints import MAX_CONSTRAINTS, MAX_VARIABLES
-from perishlot.models.watching import Activity, Probe, watching
+from perishlot.models.watching import Activity, Probe, blind_spots, watching
 from perishlot.notices import Notice
 from perishlot.solve.bridge.recording import Recording, record
 from perishlot.solve.certify.exact_model import exact_model
@@ -104,7 +104,8 @@ def _build_once(
     with LoggingIntercept(io.StringIO(), "pyomo"):
         model, original = pyomo_model.declare(scenario, q_bar), None
         activity.model = model
-        with watched(activity):
+        is_own = not isinstance(scenario.model, str)  # the bundled formulas read no values
+        with watched(activity) if is_own else nullcontext():
             pyomo_model.add_formulas(model, scenario)
         if extend:
             original, before = record(model), lost_edits.Snapshot.of(model)
@@ -126,6 +127,7 @@ def _build_once(
     needed = [*model_of(scenario).decisions] or ["price", "period"]
     if not all(isinstance(model.component(name), pyo.ScalarVar) for name in needed):
         raise InputError(f"extend must keep the variables {' and '.join(needed)} in the model.")
+    unseen = blind_spots() if is_own or extend else []
     return model, Built(
         # Without its components the model can be freed.
         recording._replace(variables=[], judge=exact_model(model)),
@@ -133,7 +135,7 @@ def _build_once(
         frozenset(activity.parameters_read),
         bool(activity.variables_read),
         frozenset(activity.parameters_set),
-        (*_moved_starts(original), *_idle_fields(scenario, recording, activity)),
+        (*_moved_starts(original), *_idle_fields(scenario, recording, activity), *unseen),
     )
 
 
