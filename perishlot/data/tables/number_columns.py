@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from perishlot.data.tables import grids, numbers
-from perishlot.data.tables.sheets import Uncalculated
+from perishlot.data.tables.sheets.sheet import Uncalculated
 from perishlot.errors import quote
 from perishlot.models.fields import IN_PERCENT
 

@@ -83,7 +83,7 @@ class ScenarioTable:
             yield
         except InputError as error:
             raise error.within(self.label) from None
-        except Exception as error:  # openpyxl and pyarrow raise many kinds
+        except Exception as error:  # the readers of each format raise many kinds
             if isinstance(error, OSError) and error.strerror:
                 raise unreadable(self.path, error) from None
             raise InputError(

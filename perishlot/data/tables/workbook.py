@@ -7,7 +7,8 @@ from typing import Any
 
 from perishlot.data.tables.grids import Grid, Row
 from perishlot.data.tables.layout import HEADER_WITHIN, NO_HEADER, layout_of
-from perishlot.data.tables.sheets import READERS, Merge, Sheet
+from perishlot.data.tables.sheets import READERS
+from perishlot.data.tables.sheets.sheet import Merge, Sheet
 from perishlot.errors import InputError, quote
 
 
