@@ -7,7 +7,7 @@ dependencies:
   - ipopt  # the executable, for --solver ipopt
   - casadi>=3.7
   - cloudpickle>=3
-  - filelock>=3.24
+  - filelock>=3.29.5  # before it, a release deletes the lock file, which may be the next run's
   - jinja2>=3.1
   - loky>=3.4
   - matplotlib-base>=3.9

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
 import pandas as pd
@@ -15,7 +16,7 @@ import pytest
 from distributed import Client, LocalCluster
 from scenarios import random_fields
 
-from perishlot import optimize_batch
+from perishlot import InputError, optimize_batch
 from perishlot.batch import cluster as cluster_tasks
 from perishlot.data.output import claimed
 
@@ -113,6 +114,22 @@ def test_a_second_run_to_the_same_output_is_refused(cli):
             assert (run.code, "another run" in run.err) == (2, True)
         assert not Path("link.csv.checkpoint").exists()
     assert cli("batch", "in.csv", "--out", "out.csv").code == 0
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows cannot delete a lock that is held")
+def test_a_run_that_ends_leaves_the_lock_of_the_next_alone(tmp_path, monkeypatch):
+    out, unlink = tmp_path / "out.csv", os.unlink
+    with ExitStack() as second_run:
+
+        def start_the_second_run_in_the_gap(path):
+            monkeypatch.undo()
+            unlink(path)
+            second_run.enter_context(claimed(out))
+
+        with claimed(out):
+            monkeypatch.setattr(os, "unlink", start_the_second_run_in_the_gap)
+        with pytest.raises(InputError, match="another run"), claimed(out):
+            pass
 
 
 def test_workers_that_differ_or_are_lost(cli, monkeypatch):
