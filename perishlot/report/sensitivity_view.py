@@ -9,6 +9,7 @@ from perishlot.report import solve_view
 from perishlot.report.document import Bullets, Document, Plot, Section, Table
 from perishlot.report.plots import plot_tornado
 from perishlot.report.text import cell
+from perishlot.solve.core.result import Result
 from perishlot.studies.sensitivity import Study, measures
 
 
@@ -55,13 +56,21 @@ def _sections(study: Study) -> Iterator[Section]:
     )
     yield Plot("The largest changes", partial(plot_tornado, table), 1.4 + 0.3 * len(ranked))
     yield _changes(study)
-    marked = table[table.message != ""]
+    marked = table.assign(message=[_news(message, study.base) for message in table.message])
+    marked = marked[marked.message != ""]
     notes = [
         f"{', '.join(f'{r.parameter} {r.change:+.0%}' for r in rows.itertuples())}: {message}"
         for message, rows in marked.groupby("message", sort=False)
     ]
     if notes:
         yield Bullets("Notes on the changes", notes, is_warning=True)
+
+
+def _news(message: str, base: Result) -> str:
+    """A row's message without the warnings that the report already gives for the base."""
+    for warning in base.warnings:
+        message = message.replace(warning, "")
+    return " ".join(message.split())
 
 
 def _changes(study: Study) -> Table:

@@ -174,10 +174,9 @@ def _compared(outcome: Result | Exception, base: Result) -> dict[str, Any]:
         )
     else:
         notices = without(outcome.warnings, "nlp-sampled", "table-sampled")
-        news = " ".join(notice for notice in notices if notice not in base.warnings)
         best, row = (
             measures(outcome),
-            {"status": outcome.status, "agree": outcome.agree, "message": news},
+            {"status": outcome.status, "agree": outcome.agree, "message": " ".join(notices)},
         )
     for name, old in measures(base).items():
         new = best.get(name, np.nan)

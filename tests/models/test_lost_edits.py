@@ -227,3 +227,13 @@ def test_a_lookup_is_searched_to_its_end():
 
 def test_a_value_for_a_decision_is_said_to_be_only_a_start():
     assert "start-only" in gives(FREE, NEAR_BEST, extend=setting("price", 70)).warning_codes
+
+
+@pytest.mark.parametrize("texts", [[], ["objective >= 0"]])
+@pytest.mark.parametrize("name", ["objective", "holding"])
+def test_a_formula_that_holds_itself(name, texts):
+    def extend(m):
+        m.component(name).set_value(m.component(name) - m.price)
+
+    with pytest.raises(InputError, match=f"{name} is defined in terms of itself"):
+        optimize(BASE.replace(constraints=texts), extend=extend)

@@ -111,6 +111,8 @@ def _build_once(
             original, before = record(model), lost_edits.Snapshot.of(model)
             with watched(activity):
                 returned = extend(model)
+            if scenario.constraints:
+                record(model)  # which refuses a formula that holds itself, before a text reads it
             lot = model.component("q_bar")
             is_kept = isinstance(lot, pyo.Param) and "q_bar" not in activity.parameters_set
             if q_bar is not None and not (is_kept and pyo.value(lot) == q_bar):

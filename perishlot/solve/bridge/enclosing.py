@@ -49,8 +49,10 @@ def chosen(condition: Any, first: Interval, second: Interval) -> Interval:
 
 
 def add(*parts: Interval) -> Interval:
-    widened = [_widened(*part) for part in parts]  # each on its own, since they may cancel
-    low, high = (reduce(np.add, ends) for ends in zip(*widened, strict=True))
+    """Widened by a share of the terms, since the sum itself may have cancelled."""
+    lows, highs = zip(*parts, strict=True)
+    low = reduce(np.add, lows) - OUTWARD_ROUNDING * reduce(np.add, map(abs, lows))
+    high = reduce(np.add, highs) + OUTWARD_ROUNDING * reduce(np.add, map(abs, highs))
     return Interval(np.fmax(low, -np.inf), np.fmin(high, np.inf))
 
 

@@ -130,6 +130,7 @@ class _Recorder(expr.StreamBasedExpressionVisitor):
         self.numbers: list[float] = []
         self.positions: dict[str, int] = {}
         self.variables: list[tuple[Any, Any, tuple[int, int] | None]] = []
+        self.entered: set[int] = set()  # the named expressions that have been begun
         self.owner = ""
 
     def record(self, model: pyo.Block, objective: Any) -> Recording:
@@ -244,6 +245,13 @@ class _Recorder(expr.StreamBasedExpressionVisitor):
             return False, self._number(node)
         if id(node) in self.step_of:
             return False, self.step_of[id(node)]
+        if node.is_named_expression_type():
+            if id(node) in self.entered:
+                raise InputError(
+                    f"{node.name} is defined in terms of itself. To change it, start from its "
+                    f"formula: m.{node.name}.set_value(m.{node.name}.expr + ...)."
+                )
+            self.entered.add(id(node))
         if node.is_expression_type():
             return True, None
         if node.is_variable_type():

@@ -51,11 +51,13 @@ def followed_outwards(copies: Problems, points: Array, tolerance: float) -> tupl
             inner[i], far[i] = points[i] / outwards, edge[i]
             farther[i] = edge[i] * outwards**_STRIDES_BEYOND
             rises = is_open & (copies.improvement(points, farther) > 0)
-            rises &= copies.improvement(far, farther) > 0
-            rises &= copies.assess(farther).violation <= tolerance
+            if rises.any():
+                rises &= copies.improvement(far, farther) > 0
+                rises &= copies.assess(farther).violation <= tolerance
             # A constraint can bend the way out, so that only the solver can follow it.
-            pressed = abs(np.log10(points[i] / edge[i])) < 1
-            pressed &= is_open & (copies.improvement(inner, points) > 0)
+            pressed = is_open & (abs(np.log10(points[i] / edge[i])) < 1)
+            if pressed.any():
+                pressed &= copies.improvement(inner, points) > 0
             runs_away |= rises | pressed
             points = np.where(rises, farther, points)
     for i in np.flatnonzero(copies.has_role("decision")):

@@ -39,7 +39,10 @@ _TUNED = {
     "mu_init": 1e-5,
     "bound_push": 1e-5,
     "bound_frac": 1e-5,
-    # The model is scaled already, so MUMPS need not do that in each iteration.
+    "barrier_tol_factor": 100,  # so the barrier can fall sooner
+    # The model is small and scaled already, so the linear algebra can do without its precautions.
+    "constr_mult_init_max": 0,
+    "min_refinement_steps": 0,
     "mumps_scaling": 0,
     "mumps_permuting_scaling": 0,
 }

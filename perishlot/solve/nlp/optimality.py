@@ -3,8 +3,9 @@
 All of it is worked out from the point alone, so it means the same for every solver.
 """
 
+from collections import defaultdict
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
@@ -20,6 +21,7 @@ from perishlot.solve.core import hessian
 from perishlot.solve.core.tolerances import ACTIVE, FLAT, NO_SLACK, SADDLE
 
 _DENSE = 600  # variables, up to which dense matrices are formed and the Hessian is tested
+_ENTRIES_AT_A_TIME = 1_000_000  # of those matrices, over all the problems
 _TINY = 1e-300  # stands for a length of 0 in a divisor
 
 
@@ -43,21 +45,24 @@ class Examination(NamedTuple):
 
 def examine(problems: Problems, points: Array) -> list[Examination]:
     """At a kink or a step, the test is of the smooth piece on which the point lies."""
+    if not len(problems):
+        return []
     pieces, own = pieces_of(within_domain(problems)), len(problems.tape.constraints)
     examinations = _examined(pieces.problems, pieces.located(points))
     return [each._replace(constraints=each.constraints[:own]) for each in examinations]
 
 
 @np.errstate(all="ignore")
-def saddles(problems: Problems, points: Array) -> Array:
+def where_saddles(problems: Problems, points: Array) -> Array:
     """Without constraints, a concave gain rules one out for all the problems at once."""
     tape, is_suspect = problems.tape, np.ones(len(problems), dtype=bool)
     if tape.is_large:  # `examine` will show one, and is too slow to be run twice
         return ~is_suspect
-    if not (tape.constraints or tape.switches) and (derivatives := _derivatives(tape)):
-        size, scale = len(points), scales_at(problems, points).variables.T
-        stack = derivatives.map(len(problems))(points + OFF_ZERO, problems.numbers, 0)[2].full()
-        stack = stack.T.reshape(-1, size, size) * scale[:, :, None] * scale[:, None, :]
+    if not (tape.constraints or tape.switches or tape.is_opaque):
+        everything = np.ones(points.shape, dtype=bool)
+        stack = _Local(
+            problems, points, scales_at(problems, points).variables, everything
+        ).of_the_gain
         rising = np.linalg.eigvalsh(np.nan_to_num(stack, posinf=0, neginf=0))
         is_suspect = rising.max(axis=1, initial=0.0) > 0
     rows = np.flatnonzero(is_suspect)
@@ -79,95 +84,129 @@ def _examined(problems: Problems, points: Array) -> list[Examination]:
     free = nearest_bound > NO_SLACK * scales.variables
     free &= ~problems.is_integer
     varies = np.array([constraint.has_variables for constraint in tape.constraints], dtype=bool)
-    values = problems.declared(points)
-    examinations = []
-    for i in range(len(problems)):
-        active = at_lower[:, i] | at_upper[:, i]
-        prices, examination = np.full(len(active), np.nan), Examination([])
-        if len(points) > _DENSE and not tape.is_opaque:
-            normals = active & varies
-            prices = np.where(
-                varies,
-                tape.sign
-                * _sparse_multipliers(problems.take([i]), points[:, i], free[:, i], normals),
-                np.nan,
+    is_active, holds = at_lower | at_upper, (at_lower | at_upper) & varies[:, None]
+    prices = np.full(is_active.shape, np.nan)
+    examinations = [Examination([])] * len(problems)
+    if len(points) > _DENSE and not tape.is_opaque:
+        for i in range(len(problems)):
+            prices[:, i] = _sparse_multipliers(
+                problems.take([i]), points[:, i], free[:, i], holds[:, i]
             )
-        elif derivatives := _derivatives(tape):
+    elif not tape.is_opaque:  # only an outside solver can take such a model
+        at_a_time = max(_ENTRIES_AT_A_TIME // max(len(points), len(prices), 1) ** 2, 1)
+        for first in range(0, len(problems), at_a_time):
+            rows = slice(first, first + at_a_time)
             local = _Local(
-                derivatives, points[:, i], problems.numbers[:, i], scales.variables[:, i]
+                problems.take(rows), points[:, rows], scales.variables[:, rows], free[:, rows]
             )
-            holding = np.flatnonzero(active & varies)
-            prices = local.multipliers(free[:, i], at_lower[:, i] & varies, at_upper[:, i] & varies)
-            examination = local.examination(tape, prices, free[:, i], holding, values[:, i])
-            prices = np.where(varies, tape.sign * prices + 0.0, np.nan)
-        reports = [
-            ConstraintReport(c.name, float(slack[k, i]), float(prices[k]), bool(active[k]))
-            for k, c in enumerate(tape.constraints)
-        ]
-        examinations.append(examination._replace(constraints=reports))
-    return examinations
+            prices[:, rows] = local.multipliers(
+                (at_lower & holds)[:, rows], (at_upper & holds)[:, rows]
+            )
+            examinations[rows] = local.examinations(prices[:, rows], holds[:, rows])
+    prices = np.where(varies[:, None], tape.sign * prices + 0.0, np.nan)
+    names = [constraint.name for constraint in tape.constraints]
+    columns = zip(slack.T.tolist(), prices.T.tolist(), is_active.T.tolist(), strict=True)
+    return [
+        examination._replace(constraints=list(map(ConstraintReport, names, *column)))
+        for examination, column in zip(examinations, columns, strict=True)
+    ]
 
 
 class _Local:
-    """Derivatives at one point, with each variable in units of its own size."""
+    """Derivatives at one point of each problem, with each variable in units of its own size.
 
-    def __init__(self, derivatives: casadi.Function, point: Array, numbers: Array, scale: Array):
-        self.scale, self.numbers = scale, numbers
-        self._derivatives = lambda prices: [
-            part.full()
-            for part in derivatives((point + OFF_ZERO).tolist(), numbers.tolist(), prices)
-        ]
-        gradient, jacobian, plain = self._derivatives(0)
-        self.gradient = np.nan_to_num(gradient[:, 0] * scale)
-        self.jacobian = np.nan_to_num(jacobian * scale)
-        self.plain = plain * np.outer(scale, scale)
+    The first axis of each of its arrays runs over the problems.
+    """
 
-    def multipliers(self, free: Array, at_lower: Array, at_upper: Array) -> Array:
+    def __init__(self, problems: Problems, points: Array, scale: Array, free: Array) -> None:
+        self.problems, self.points, self.scale, self.free = problems, points, scale.T, free.T
+        gradient, jacobian, self.of_the_gain = self._derivatives(0)
+        self.gradient, self.jacobian = np.nan_to_num(gradient), np.nan_to_num(jacobian)
+
+    def _derivatives(self, prices: Any) -> tuple[Array, Array, Array]:
+        """The gain's gradient, the constraints' Jacobian, and the Lagrangian's Hessian."""
+        (count, size), scale = self.scale.shape, self.scale
+        function = _derivatives(self.problems.tape).map(count)
+        parts = function(self.points + OFF_ZERO, self.problems.numbers, prices)
+        gradient, jacobian, curvature = (part.full() for part in parts)
+        jacobian, curvature = (
+            x.reshape(len(x), count, size).swapaxes(0, 1) for x in (jacobian, curvature)
+        )
+        return (
+            gradient.T * scale,
+            jacobian * scale[:, None],
+            curvature * scale[:, None] * scale[:, :, None],
+        )
+
+    def multipliers(self, at_lower: Array, at_upper: Array) -> Array:
         """The gain per unit rise of each constraint's bound, from the KKT conditions."""
-        prices = np.zeros(len(self.jacobian))
-        rows = np.r_[np.flatnonzero(at_upper), np.flatnonzero(at_lower)]
-        if len(rows) and free.any():
+        prices = np.zeros(at_lower.shape)
+        for i in np.flatnonzero((at_lower | at_upper).any(axis=0) & self.free.any(axis=1)):
             from scipy.optimize import nnls
 
-            signs = np.r_[np.ones(at_upper.sum()), -np.ones(at_lower.sum())]
-            normals = self.jacobian[rows][:, free].T * signs
+            upper, lower = np.flatnonzero(at_upper[:, i]), np.flatnonzero(at_lower[:, i])
+            rows, signs = (
+                np.concatenate([upper, lower]),
+                np.repeat([1.0, -1.0], [len(upper), len(lower)]),
+            )
+            normals = self.jacobian[i][rows][:, self.free[i]].T * signs
             lengths = np.maximum(np.linalg.norm(normals, axis=0), _TINY)
-            weights = nnls(normals / lengths, self.gradient[free])[0]
-            np.add.at(prices, rows, signs * weights / lengths)
+            weights = nnls(normals / lengths, self.gradient[i, self.free[i]])[0]
+            np.add.at(prices[:, i], rows, signs * weights / lengths)
         return prices
 
-    def examination(
-        self, tape: Tape, prices: Array, free: Array, holding: Array, values: Array
-    ) -> Examination:
-        lagrangian = self.plain
-        if len(holding):
-            lagrangian = self._derivatives(prices.tolist())[2] * np.outer(self.scale, self.scale)
-        if not np.isfinite(lagrangian).all():
-            return Examination([])
-        directions = _null_space(self.jacobian[holding][:, free])
-        reduced = directions.T @ lagrangian[np.ix_(free, free)] @ directions
-        reduced[abs(reduced) < FLAT * abs(lagrangian[np.ix_(free, free)]).max(initial=0.0)] = 0.0
-        # With no direction left, the test holds trivially.
-        continuous = [i for i, variable in enumerate(tape.variables) if not variable.integer]
-        tested = reduced if len(holding) else self.plain[np.ix_(continuous, continuous)]
-        kind = hessian.definiteness(tape.sign * tested[None])[0] if tested.size else None
-        kind = kind or ("concave" if tape.sign > 0 else "convex")
-        rising = np.linalg.eigvalsh(reduced).max(initial=0.0)
-        is_saddle = rising > SADDLE * max(
-            abs(lagrangian).max(initial=0.0), abs(self.gradient).max()
-        )
-        return Examination([], kind, self._paper_test(tape, values), bool(is_saddle))
+    def examinations(self, prices: Array, holds: Array) -> list[Examination]:
+        """Points that have the same free variables and the same constraints are tested together."""
+        lagrangians = self._derivatives(prices)[2] if holds.any() else self.of_the_gain
+        groups = defaultdict(list)
+        for i in np.flatnonzero(np.isfinite(lagrangians).all(axis=(1, 2))):
+            directions = _null_space(self.jacobian[i][holds[:, i]][:, self.free[i]])
+            groups[self.free[i].tobytes(), bool(holds[:, i].any()), directions.shape].append(
+                (i, directions)
+            )
+        found, paper_tests = [Examination([])] * len(self.free), self._paper_tests()
+        for (_, is_held, _), members in groups.items():
+            rows, directions = map(np.array, zip(*members, strict=True))
+            kinds, are_saddles = self._curvature(
+                rows, directions, lagrangians[rows], is_held=is_held
+            )
+            for i, kind, is_saddle in zip(rows, kinds, are_saddles.tolist(), strict=True):
+                found[i] = Examination([], kind, paper_tests[i], is_saddle)
+        return found
 
-    def _paper_test(self, tape: Tape, values: Array) -> bool | None:
-        if len(tape.policies) != 1:
-            return None
-        [policy] = map(list, tape.policies)
-        price, period = values[policy] / self.scale[policy]
-        if line := tape.variables[tape.policies[0].price].line:
-            price *= -self.numbers[line[1]]  # B
-        return bool(
-            hessian.paper_test(self.plain[np.ix_(policy, policy)][None], price, period, 1)[0]
+    def _curvature(
+        self, rows: Array, directions: Array, lagrangians: Array, *, is_held: bool
+    ) -> tuple[Any, Array]:
+        """The definiteness, and whether the gain rises along a direction that is left free."""
+        tape, free = self.problems.tape, self.free[rows[0]]
+        of_the_free = lagrangians[:, free][:, :, free]
+        reduced = directions.swapaxes(1, 2) @ of_the_free @ directions
+        reduced[
+            abs(reduced) < FLAT * abs(of_the_free).max(axis=(1, 2), initial=0.0, keepdims=True)
+        ] = 0.0
+        continuous = ~self.problems.is_integer[:, 0]
+        tested = reduced if is_held else self.of_the_gain[rows][:, continuous][:, :, continuous]
+        # With no direction left, the test holds trivially.
+        trivial = ["concave" if tape.sign > 0 else "convex"] * len(rows)
+        kinds = hessian.definiteness(tape.sign * tested) if tested.size else trivial
+        rising = np.linalg.eigvalsh(reduced).max(axis=1, initial=0.0)
+        largest = np.maximum(
+            abs(lagrangians).max(axis=(1, 2), initial=0.0),
+            abs(self.gradient[rows]).max(axis=1, initial=0.0),
         )
+        return kinds, rising > SADDLE * largest
+
+    def _paper_tests(self) -> list[Any]:
+        problems, tape = self.problems, self.problems.tape
+        if len(tape.policies) != 1:
+            return [None] * len(problems)
+        [policy] = map(list, tape.policies)
+        price, period = problems.declared(self.points)[policy] / self.scale.T[policy]
+        if line := tape.variables[tape.policies[0].price].line:
+            price *= -problems.numbers[line[1]]  # B
+        return hessian.paper_test(
+            self.of_the_gain[:, policy][:, :, policy], price, period, 1
+        ).tolist()
 
 
 def _sparse_multipliers(problem: Problems, point: Array, free: Array, active: Array) -> Array:
@@ -200,12 +239,10 @@ def _null_space(normals: Array) -> Array:
 
 
 @lru_cache(maxsize=32)
-def _derivatives(tape: Tape) -> casadi.Function | None:
+def _derivatives(tape: Tape) -> casadi.Function:
     """The gain's gradient, the constraints' Jacobian and the Lagrangian's Hessian."""
     point, numbers = symbols("x", len(tape.variables)), symbols("number", tape.number_count)
     prices = symbols("price", len(tape.constraints))
-    if tape.is_opaque:
-        return None  # only an outside solver can take such a model
     values = tape.replay(point, numbers, CASADI)
     x, gain = column(point), casadi.SX(tape.sign * values[tape.objective])
     bodies = [values[constraint.body] for constraint in tape.constraints]

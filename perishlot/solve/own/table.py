@@ -96,7 +96,7 @@ def frame(
     kinds = np.full(len(problems), None)
     active: list[list[str]] = [[] for _ in answered]
     rows = np.flatnonzero(answered)
-    examined = examine(problems.take(rows), best.points[:, rows]) if len(rows) else []
+    examined = examine(problems.take(rows), best.points[:, rows])
     for i, found in zip(rows, examined, strict=True):
         kinds[i] = found.hessian
         for name, decision in model.decisions.items():

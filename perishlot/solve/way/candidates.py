@@ -13,7 +13,7 @@ from perishlot.solve.core.agreement import CrossCheck, beats, cross_check
 from perishlot.solve.core.status import Status
 from perishlot.solve.nlp import multistart
 from perishlot.solve.nlp.interface import Solver
-from perishlot.solve.nlp.optimality import saddles
+from perishlot.solve.nlp.optimality import where_saddles
 from perishlot.solve.nlp.solutions import Solutions
 
 
@@ -81,7 +81,7 @@ def local_points(problems: Problems, solver: Solver, start: Array | None = None)
     found = multistart.solve(problems, solver)
     is_saddle = np.zeros(len(problems), dtype=bool)
     if len(rows := np.flatnonzero(found.status == Status.LOCALLY_OPTIMAL)):
-        is_saddle[rows] = saddles(problems.take(rows), found.points[:, rows])
+        is_saddle[rows] = where_saddles(problems.take(rows), found.points[:, rows])
     return found.failed_where(is_saddle)
 
 

@@ -204,3 +204,25 @@ def test_the_command_names_the_file_and_the_row(cli, tmp_path):
     run = cli("products", "p.csv", "--dispatch-cost", 120)
     assert run.code == 2
     assert all(part in run.err for part in ("p.csv", "row 3", "soon"))
+
+
+def test_a_rule_that_ties_a_lot_to_its_demand_moves_that_lot(three):
+    def cover(m):
+        milk = m.product["milk"]
+        m.cover = pyo.Constraint(expr=milk.q_bar <= 1.5 * milk.demand)
+
+    plan = optimize_products(three, 120, 200, 900, extend=cover)
+    assert plan.objective >= 2186.4  # a known plan, with a q_bar of 313 for the milk
+    assert plan.products.q_bar[0] <= 1.5 * (900 - 36 * plan.products.price[0])
+
+
+def test_lots_in_whole_cases(three):
+    def in_cases(m):
+        m.cases = pyo.Var(list(m.product), within=pyo.NonNegativeIntegers, bounds=(0, 100))
+        m.whole = pyo.ConstraintList()
+        for name, block in m.product.items():
+            m.whole.add(block.order_quantity == 48 * m.cases[name])
+
+    plan = optimize_products(three, 120, 200, 900, extend=in_cases)
+    assert plan.objective >= 2220.6  # a known plan, with lots of 480, 144 and 144
+    assert (plan.products.order_quantity % 48 == 0).all()

@@ -1,0 +1,75 @@
+"""Formulas that nobody would write, against a grid whose best point mpmath confirms."""
+
+from types import SimpleNamespace
+
+import mpmath
+import numpy as np
+import pytest
+from families import MPMATH, PYOMO
+from known import scenario_of
+
+from perishlot import optimize
+
+NUMPY = SimpleNamespace(exp=np.exp, log=np.log, where=np.where)
+PARTS = [
+    lambda f, x, y, k, r: x + y,
+    lambda f, x, y, k, r: x - k * y,
+    lambda f, x, y, k, r: x * y / k,
+    lambda f, x, y, k, r: x / (k + y**2),
+    lambda f, x, y, k, r: (x - k) * (k * y - x),
+    lambda f, x, y, k, r: abs(x - k),
+    lambda f, x, y, k, r: f.where(x <= k, y, x + 1),
+    lambda f, x, y, k, r: k * f.exp(-50 * (x - k) ** 2),
+    lambda f, x, y, k, r: x * (1 - f.exp(-40 * k * y**2)),
+    lambda f, x, y, k, r: (1 - f.exp(-r * x**2)) / r,
+    lambda f, x, y, k, r: (f.exp(-r * x**2) - f.exp(-r * y**2)) / r,
+    lambda f, x, y, k, r: f.log(1 + r * x**2) / r - y,
+]
+
+
+def formula(rng, depth):
+    """A function of the functions to use, the two variables, and the rate."""
+    if not depth:
+        leaf = rng.integers(2)
+        return lambda f, x, y, r: (x, y)[leaf]
+    left, right = formula(rng, depth - 1), formula(rng, rng.integers(depth))
+    part, k = PARTS[rng.integers(len(PARTS))], round(rng.uniform(0.3, 3), 2)
+    return lambda f, x, y, r: part(f, left(f, x, y, r), right(f, x, y, r), k, r)
+
+
+def exactly(function, *numbers):
+    with mpmath.workdps(120):
+        return function(MPMATH, *map(mpmath.mpf, numbers))
+
+
+def status_of_a_checked_solve(seed):
+    rng = np.random.default_rng(seed)
+    cost, limit, rate = formula(rng, 3), formula(rng, 2), 10.0 ** rng.integers(-5, 1)
+    inside = rng.uniform(0.1, 3, 2)
+    most = float(exactly(limit, *inside, rate)) + 0.1
+    scenario = scenario_of(
+        lambda m: 10 + cost(PYOMO, m.x, m.y, m.r),
+        {"x": (0, 4), "y": (0.05, 3)},
+        {"r": rate},
+        limit=lambda m: limit(PYOMO, m.x, m.y, m.r) <= most,
+    )
+    result = optimize(scenario, time_limit=20)
+    assert result.status in ("optimal", "locally_optimal"), seed
+    assert "audit-failed" not in result.warning_codes, seed
+    x, y, objective = result.best.x, result.best.y, result.best.objective
+    assert exactly(limit, x, y, rate) <= most, seed
+    assert objective == pytest.approx(10 + float(exactly(cost, x, y, rate)), rel=1e-12), seed
+
+    xs, ys = np.meshgrid(np.linspace(0, 4, 397), np.linspace(0.05, 3, 401))
+    costs = np.where(limit(NUMPY, xs, ys, rate) <= most, cost(NUMPY, xs, ys, rate), np.inf)
+    rival = xs.flat[costs.argmin()], ys.flat[costs.argmin()], rate
+    if result.bound_gap is not None and exactly(limit, *rival) <= most:
+        least = objective - result.bound_gap - 1e-8 * abs(objective)
+        assert 10 + exactly(cost, *rival) >= least, seed
+    return result.status
+
+
+@pytest.mark.seeds(quick=1, full=40)
+def test_no_bound_is_refuted_and_most_are_proved(seed):
+    statuses = [status_of_a_checked_solve(10 * seed + i) for i in range(10)]
+    assert statuses.count("optimal") >= 7

@@ -1,0 +1,170 @@
+"""One problem gets one answer, however it is asked."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+import pytest
+from families import instance
+from known import BASE, scenario_of
+
+from perishlot import (
+    Scenario,
+    build_model,
+    compare,
+    example,
+    integral,
+    optimize,
+    optimize_batch,
+    scenario_grid,
+    sensitivity,
+    solve_model,
+)
+from perishlot.solve.way import steps
+
+ROWS = 17  # enough for a batch to take every short cut that it has
+OF_THE_TABLE = ("nlp-sampled", "table-sampled")
+
+
+def with_a_closed_form(rng):
+    """The EOQ, under a limit that may bind, and with a closed form that may be wrong."""
+    factor, most = rng.choice([1, 1, 1.2]), rng.choice([20, 500])
+    limit = {"shelf": lambda m: most >= m.Q}
+    model = scenario_of(lambda m: m.K / m.Q + m.Q, {"Q": (0, None)}, {"K": 900}, **limit).model
+    return Scenario(model=replace(model, closed_form=lambda m: {"Q": factor * m.K**0.5})), "K"
+
+
+def of_a_family(rng):
+    return Scenario(model=instance(int(rng.integers(1000))).model), "K"
+
+
+def bundled(rng):
+    texts = [
+        "demand * period <= 0.8",
+        "price <= 60",
+        "price <= 99",
+        "period >= 0.4",
+        "Q <= 5",
+        "price >= 200",
+    ]
+    scenario = BASE.replace(
+        model=rng.choice(["decay-profit", "decay-cost"]), F_R=rng.uniform(20, 400)
+    )
+    return scenario.replace(constraints=[str(rng.choice(texts))]), "order_cost"
+
+
+def for_one_lot(rng):
+    scenario, parameter = bundled(rng)
+    return scenario.replace(model="decay-profit", min_q_bar=7, max_q_bar=7), parameter
+
+
+def objective_of(result):
+    return pytest.approx(result.best.objective if result.best else np.nan, rel=2e-6, nan_ok=True)
+
+
+def worded(result):
+    return " ".join(each for each in result.warnings if each.code not in OF_THE_TABLE)
+
+
+@pytest.mark.seeds(quick=1, full=25)
+@pytest.mark.parametrize("problem", [with_a_closed_form, of_a_family, bundled, for_one_lot])
+def test_every_route_gives_the_same_answer(problem, seed):
+    scenario, parameter = problem(np.random.default_rng(seed))
+    result, value = optimize(scenario), getattr(scenario, parameter)
+
+    values = value * np.linspace(1, 1.1, ROWS)
+    row = optimize_batch(scenario_grid(scenario, **{parameter: values})).iloc[0]
+    assert (row.status, row.objective, row.message) == (
+        result.status,
+        objective_of(result),
+        worded(result),
+    )
+    assert (None if pd.isna(row.agree) else row.agree) == result.agree
+
+    if result.best:
+        halved = scenario.replace(**{parameter: value / 2})
+        [row] = sensitivity(halved, [parameter], [1.0]).itertuples()
+        assert (row.status, row.objective, row.message) == (
+            result.status,
+            objective_of(result),
+            worded(result),
+        )
+
+    [row] = compare(scenario, ["global"]).itertuples()
+    assert (row.status, row.objective) == (result.status, objective_of(result))
+
+    if problem is not bundled:
+        alone = solve_model(build_model(scenario, scenario.min_q_bar))
+        objective = np.nan if alone.objective is None else alone.objective
+        assert (alone.status, objective) == (result.status, objective_of(result))
+        assert alone.warning_codes == [c for c in result.warning_codes if c != "methods-disagree"]
+
+
+@pytest.mark.parametrize(
+    ("text", "agree"), [("demand * period <= 0.8", True), ("price <= 60", None)]
+)
+def test_constrained_rows_are_cross_checked_wherever_optimize_does_that(text, agree):
+    scenario = BASE.replace(constraints=[text])
+    rows = optimize_batch(scenario_grid(scenario, a=np.linspace(20, 22, 8)), timings=True)
+    assert (optimize(scenario).agree, rows.nlp_seconds.nunique()) == (agree, 1)
+    assert rows.agree.tolist() == [pd.NA if agree is None else agree] * 8
+
+
+def test_the_cost_of_a_constraint_is_proved_on_every_route():
+    """Without the limit, the best point is a needle at 61.37 that no local search finds."""
+
+    def gain(price):
+        return 60 * pyo.exp(-(((price - 61.37) / 0.003) ** 2)) - (price - 80) ** 2 / 100
+
+    limit = {"least": lambda m: m.x >= 70}
+    own = scenario_of(lambda m: 9 + gain(m.x), {"x": (0, 100)}, sense="maximize", **limit)
+
+    def extend(m):
+        m.objective.set_value(9 + gain(m.price) - (m.period - 1) ** 2)
+
+    over_lots = optimize(BASE.replace(max_q_bar=2, constraints=["price >= 70"]), extend=extend)
+    right = pytest.approx(60 - (80 - 61.37) ** 2 / 100, rel=1e-6)
+    assert (optimize(own).constraint_cost, over_lots.constraint_cost) == (right, right)
+
+
+def test_solve_model_reports_as_optimize_does():
+    m = build_model(BASE, q_bar=10)
+    m.impossible = pyo.Constraint(expr=m.price >= 200)
+    found = json.loads(json.dumps(solve_model(m).to_dict(), allow_nan=False))
+    assert (found["status"], found["warning_codes"]) == ("infeasible", ["no-answer"])
+
+
+def test_a_bug_of_ours_in_a_batch_is_not_hidden(monkeypatch):
+    monkeypatch.setattr(steps, "solve", lambda *_, **__: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        optimize_batch(scenario_grid(example("dairy").replace(constraints=["T <= 0.5"]), h=[1, 2]))
+
+
+def test_an_error_in_the_users_closed_form_costs_only_its_row():
+    model = scenario_of(lambda m: m.K / m.Q + m.Q, {"Q": (1, 99)}, {"K": 1}).model
+    model = replace(model, closed_form=lambda m: {"Q": m.K / m.K**0.5})
+    rows = optimize_batch(scenario_grid(Scenario(model=model), K=[4, 0, 9]))
+    assert rows.status.tolist() == ["optimal", "failed", "optimal"]
+
+
+@pytest.mark.parametrize(
+    ("function", "is_worked_out", "right"),
+    [
+        (lambda m: integral(lambda t: pyo.exp(m.r * t), 0, 2), True, 2 * np.expm1(1)),
+        (lambda m: integral(lambda t: integral(lambda u: m.r * u, t, 2), 0, 2), True, 4 / 3),
+        (lambda m: integral(lambda t: m.r * pyo.value(t), 0, 2), False, 1),
+        (lambda m: integral(lambda t: m.r * max(t, -1), 0, 2), False, 1),
+        (
+            lambda m: integral(lambda t: integral(lambda u: m.r * u * m.x / m.x, t, 2), 0, 2),
+            False,
+            4 / 3,
+        ),
+    ],
+)
+def test_an_integral_of_parameters_becomes_a_number(function, is_worked_out, right):
+    scenario = scenario_of(lambda m: function(m) / m.x + m.x, {"x": (0, None)}, {"r": 0.5})
+    result, row = optimize(scenario), optimize_batch(scenario_grid(scenario, r=[0.5, 1])).iloc[0]
+    assert [result.best.objective, row.objective] == pytest.approx([2 * right**0.5] * 2, rel=1e-8)
+    assert any("worked out once" in line for line in result.checks) == is_worked_out
