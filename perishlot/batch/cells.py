@@ -54,7 +54,7 @@ def constraints_in(cell: Any) -> list[Any]:
     return [] if is_blank(cell) else list(cell) if np.iterable(cell) else [cell]
 
 
-def taken(numbers: dict[str, Any], rows: Array) -> dict[str, Any]:
+def take_rows(numbers: dict[str, Any], rows: Array) -> dict[str, Any]:
     return vars(Values(**numbers).take(rows))
 
 

@@ -14,7 +14,7 @@ from perishlot.batch.cells import (
     constraints_in,
     is_blank,
     numbers_in,
-    taken,
+    take_rows,
 )
 from perishlot.batch.job import EXACT_COLUMNS, FAULT, POLICY_COLUMNS, REMARK, TIMING_COLUMNS, Job
 from perishlot.batch.plain_rows import Columns, LotRange, solve_plain
@@ -50,7 +50,7 @@ def solve_chunk(job: Job, fields: pd.DataFrame) -> pd.DataFrame:
         numbers, doubtful = numbers_in(job, fields)
         for group in groups(job, fields):
             if isinstance(group.model, AnalyticModel):
-                is_broken = breaks_a_rule(group.model, taken(numbers, group.rows))
+                is_broken = breaks_a_rule(group.model, take_rows(numbers, group.rows))
                 group = group._replace(rows=group.rows[~doubtful[group.rows] & ~is_broken])
             rows, columns = _solve_together(job, fields, numbers, group)
             is_done = columns.get("status", np.empty(0)) != ""
@@ -105,7 +105,7 @@ def _solve_together(
     """The rows that were tried, and their results."""
     if not isinstance(group.model, AnalyticModel):
         return _solve_own_together(job, fields, group)
-    values = values_from(taken(numbers, group.rows))
+    values = values_from(take_rows(numbers, group.rows))
     first, last = (
         np.broadcast_to(end, group.rows.shape) for end in q_bar_range(group.model, values)
     )
@@ -136,7 +136,7 @@ def _solve_own_together(job: Job, fields: pd.DataFrame, group: Group) -> tuple[A
         is_usable &= ~np.isinf(column)
     for name in (name for name in cells if name not in (*parameters, *TEXT_FIELDS, REMARK)):
         is_usable &= np.array([is_blank(cell) for cell in cells[name]], dtype=bool)
-    rows, parameters = group.rows[is_usable], taken(parameters, np.flatnonzero(is_usable))
+    rows, parameters = group.rows[is_usable], take_rows(parameters, np.flatnonzero(is_usable))
     return rows, _unless_it_fails(
         job, fields, rows, partial(solve_own_rows, job, parameters=parameters, count=len(rows))
     )

@@ -84,7 +84,7 @@ def submitter(client: Any) -> Callable[..., _Task]:
     return submit
 
 
-def connected(scheduler: str) -> Any:
+def connect(scheduler: str) -> Any:
     try:
         from distributed import Client
     except ImportError:

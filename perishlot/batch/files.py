@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from perishlot.batch.chunk import solve_chunk
-from perishlot.batch.frames import beside, checked_job, chunks, for_table, scenarios_of
+from perishlot.batch.frames import checked_job, chunks, for_table, join_results, scenarios_of
 from perishlot.batch.job import FAULT, REMARK, Job
 from perishlot.batch.layout_rows import LayoutRows
 from perishlot.batch.workers import Done, Workers
@@ -88,7 +88,7 @@ def solve_file(
                 checkpoint.add(results)
             summary.add(results, shown.index)
             progress("scenarios", summary.statuses.total(), table.count)
-            yield beside(shown, results)
+            yield join_results(shown, results)
 
     write_table(out, finished())
     checkpoint.path.unlink(missing_ok=True)

@@ -81,7 +81,7 @@ def optimize_batch(
             parts.append(results)
             if progress:
                 progress("scenarios", chunk.stop, len(frame))
-    solved = beside(frame, pd.concat(parts))
+    solved = join_results(frame, pd.concat(parts))
     solved.attrs["columns"] = job.reading
     return solved
 
@@ -202,7 +202,7 @@ def chunks(job: Job, fields: pd.DataFrame) -> Iterator[slice]:
     return (slice(*ends) for ends in pairwise([0, *starts.tolist(), len(fields)]))
 
 
-def beside(inputs: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
+def join_results(inputs: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
     """An input column with a result's name keeps its values, as input_<name>."""
     taken, names = {*inputs.columns, *results.columns}, []
     for name in inputs.columns:

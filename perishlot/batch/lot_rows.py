@@ -10,14 +10,14 @@ from time import perf_counter
 import numpy as np
 
 from perishlot.batch.job import Job
-from perishlot.batch.plain_rows import Columns, LotRange, cross_check, joined, messages
+from perishlot.batch.plain_rows import Columns, LotRange, cross_check, join_sentences, messages
 from perishlot.batch.recorded_rows import columns_of, shared_recording
 from perishlot.models.base import AnalyticModel
 from perishlot.models.scenario import Scenario
 from perishlot.models.values import Array, Values
 from perishlot.solve.bridge.building import Built
-from perishlot.solve.bridge.freeing import freed
-from perishlot.solve.bridge.intervals import narrowed
+from perishlot.solve.bridge.freeing import free_parameter
+from perishlot.solve.bridge.intervals import narrow_bounds
 from perishlot.solve.bridge.problems import Problems, instances
 from perishlot.solve.closed_form import per_lot
 from perishlot.solve.closed_form.over_lots import best_lots
@@ -27,7 +27,7 @@ from perishlot.solve.core.status import Status, has_answer
 from perishlot.solve.lots.lot_models import within_bounds
 from perishlot.solve.lots.points import points_of, policies_of
 from perishlot.solve.lots.proving import within_closed_form_bound
-from perishlot.solve.lots.screening import stands
+from perishlot.solve.lots.screening import where_closed_form_holds
 from perishlot.solve.lots.search import TABLE_ROWS
 from perishlot.solve.nlp.solutions import Solutions
 from perishlot.solve.proof.prove import why_no_proof
@@ -50,7 +50,9 @@ def solve_lot_rows(
     q_bar, closed = best_lots(model, values, *lots)
     problems = _at_lots(job, built, values, q_bar)
     is_restriction = built.keeps_objective & within_bounds(problems, values)
-    is_settled = is_restriction & closed.answered & stands(closed, problems, values)
+    is_settled = (
+        is_restriction & closed.answered & where_closed_form_holds(closed, problems, values)
+    )
     closed_seconds = perf_counter() - began
 
     whole = _with_free_lot(problems, model, values, lots, q_bar)
@@ -78,7 +80,7 @@ def solve_lot_rows(
         (~is_settled & (options.method == "closed-form"), caveats.STEPPED_IN),
     ]
     words = (
-        joined(flagged, len(whole))
+        join_sentences(flagged, len(whole))
         + " "
         + _messages(model, values, whole, columns, best, is_restriction)
     )
@@ -106,8 +108,8 @@ def _with_free_lot(
 ) -> Problems:
     """Lemma 3 knows nothing of what was added. Eq. 50 sets the range of its model all the same."""
     last = np.where(model.limit_is_proved, values.max_q_bar, lots.last)
-    whole = freed(problems, "q_bar", lots.first, last)
-    box, lot, initial = narrowed(whole), whole.tape.position("q_bar"), whole.initial.copy()
+    whole = free_parameter(problems, "q_bar", lots.first, last)
+    box, lot, initial = narrow_bounds(whole), whole.tape.position("q_bar"), whole.initial.copy()
     initial[lot] = np.where(box.is_empty, start, np.clip(start, box.lower[lot], box.upper[lot]))
     return replace(whole, initial=initial)
 
@@ -129,7 +131,7 @@ def _messages(
     searched = LotRange(*whole.bounds_of("q_bar"))
     flagged = list(caveats.answer_caveats(model, at, *searched, sign=whole.tape.sign))
     return np.where(
-        is_restriction, messages(model, at, best, searched), joined(flagged, len(whole))
+        is_restriction, messages(model, at, best, searched), join_sentences(flagged, len(whole))
     )
 
 
@@ -156,7 +158,9 @@ def _find_settled_lots(
             q_bars = np.linspace(lots.first[part], lots.last[part], count, axis=1).round().ravel()
             at = values.take(owner := np.repeat(part, count))
             closed = per_lot.solve(model, at.at(q_bar=q_bars))
-            is_settled = closed.answered & stands(closed, _at_lots(job, built, at, q_bars), at)
+            is_settled = closed.answered & where_closed_form_holds(
+                closed, _at_lots(job, built, at, q_bars), at
+            )
             found[owner[is_settled]] = q_bars[is_settled]
         is_wanted = is_wanted & (lots.last - lots.first + 1 > count)
 

@@ -64,10 +64,10 @@ def messages(model: AnalyticModel, values: Values, best: Policies, lots: LotRang
         *((holds & best.answered, words) for holds, words in of_answers),
         *ignored_fields(model, at),
     ]
-    return joined(flagged, len(best.status))
+    return join_sentences(flagged, len(best.status))
 
 
-def joined(flagged: list[tuple[Any, Any]], count: int) -> Array:
+def join_sentences(flagged: list[tuple[Any, Any]], count: int) -> Array:
     """The sentences that hold in each row. Rows with the same ones share one string."""
     bits = sum((holds * (1 << i) for i, (holds, _) in enumerate(flagged)), np.zeros(count, int))
     codes, patterns = pd.factorize(bits)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from perishlot.batch.cells import as_numbers, breaks_a_rule, constraints_in, is_blank, numbers_in
 from perishlot.batch.chunk import scenario_of
-from perishlot.batch.frames import beside
+from perishlot.batch.frames import join_results
 from perishlot.batch.job import FAULT, REMARK, Job
 from perishlot.batch.layout_rows import LayoutRows
 from perishlot.errors import InputError, WorkLimitError, quote
@@ -131,7 +131,9 @@ def plan_for(
     with exclusively():
         plan = find_plan(products, _names(shown), options)
     if plan.objective is not None and not options.extend:
-        separately = decomposition.alone(products, np.minimum(last, first + MAX_VALUES))
+        separately = decomposition.profit_with_own_dispatches(
+            products, np.minimum(last, first + MAX_VALUES)
+        )
         plan = replace(plan, sharing_gain=plan.objective - separately)
     remarks = fields[REMARK][fields[REMARK] != ""].items() if REMARK in fields else ()
     notices = [
@@ -142,7 +144,7 @@ def plan_for(
     ]
     return replace(
         plan,
-        products=beside(shown, plan.products),
+        products=join_results(shown, plan.products),
         warnings=plan.warnings + notices,
         checks=plan.checks + columns.sentences(),
     )

@@ -32,7 +32,7 @@ class UsersCodeError(Exception):
     """A formula or a callback has raised. Each row alone will report it, if it does so there."""
 
 
-def guarded(users_code: Callable[..., Any]) -> Callable[..., Any]:
+def catch_users_errors(users_code: Callable[..., Any]) -> Callable[..., Any]:
     def call(*arguments: Any) -> Any:
         try:
             return users_code(*arguments)
@@ -44,7 +44,7 @@ def guarded(users_code: Callable[..., Any]) -> Callable[..., Any]:
 
 def shared_recording(job: Job, first_row: Scenario, q_bar: int | None) -> Built | None:
     """None if the model that the user's code builds depends on the row."""
-    built = guarded(build)(first_row, job.options.extend, q_bar)[1]
+    built = catch_users_errors(build)(first_row, job.options.extend, q_bar)[1]
     return built if built.holds_for_any_values and not built.recording.tape.is_opaque else None
 
 
@@ -74,7 +74,7 @@ def solve_own_rows(
     began, model, options = perf_counter(), model_of(first_row), job.options
     solvers = Solvers.of_a_batch(options)
     if model.closed_form:
-        model = replace(model, closed_form=guarded(model.closed_form))
+        model = replace(model, closed_form=catch_users_errors(model.closed_form))
 
     def solved(built: Built, rule: Quadrature, rows: int) -> tuple[Columns, Array]:
         """The first rows, and how far the integrals of those with an answer are off."""

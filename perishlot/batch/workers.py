@@ -53,9 +53,9 @@ def workers(jobs: int = 1, scheduler: str | None = None, client: Any = None) -> 
     if client is not None:
         yield _on_cluster(client)
     elif scheduler is not None:
-        from perishlot.batch.cluster import connected
+        from perishlot.batch.cluster import connect
 
-        with connected(scheduler) as own_client:
+        with connect(scheduler) as own_client:
             yield _on_cluster(own_client)
     elif jobs > 1:
         with _processes(jobs) as submit:

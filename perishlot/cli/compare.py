@@ -46,7 +46,7 @@ def compare(
     from perishlot.report.compare_view import document
     from perishlot.solve.core.options import Options
     from perishlot.solve.core.result import plain
-    from perishlot.studies.compare import Instances, compared, sampled, summary
+    from perishlot.studies.compare import Instances, compare_instances, sample_instances, summary
 
     options.check_outputs(out, report, source)
     instances: Instances
@@ -60,11 +60,13 @@ def compare(
     else:
         scenario = options.scenario(source, model, settings, constraints, encoding)
         instances = (
-            [(0, scenario)] if sample is None else sampled(scenario, sample, spread / 100, seed)
+            [(0, scenario)]
+            if sample is None
+            else sample_instances(scenario, sample, spread / 100, seed)
         )
     keywords = options.solving(None, None, False, time_limit, solver_options)
     with progress_bar() as progress:
-        table = compared(instances, methods, Options(**keywords), jobs, progress)
+        table = compare_instances(instances, methods, Options(**keywords), jobs, progress)
     if out:
         write_table(out, [table])
     shown, data = document(table), {"summary": summary(table).reset_index(), "table": table}

@@ -90,7 +90,7 @@ def solve(scenario: Scenario, options: Options) -> Result:
     with exclusively():
         for nodes in NODES:
             with with_nodes(nodes, fixed.value_of if fixed else None) as rule:
-                result = _once(scenario, options, settings)
+                result = _solve_once(scenario, options, settings)
             if fixed and fixed.has_worked_out_any:
                 result = replace(result, checks=[*result.checks, caveats.FIXED_INTEGRALS])
             if not rule.deepest or result.best is None:
@@ -104,7 +104,7 @@ def solve(scenario: Scenario, options: Options) -> Result:
     return caveats.with_quadrature(result, nodes, error)
 
 
-def _once(scenario: Scenario, options: Options, settings: SolverSettings) -> Result:
+def _solve_once(scenario: Scenario, options: Options, settings: SolverSettings) -> Result:
     if not model_of(scenario).decisions:
         return optimize_over_lots(LotProblem(scenario, options, settings))
     from perishlot.solve.own.result_of import optimize_own

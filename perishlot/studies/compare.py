@@ -59,16 +59,16 @@ def compare(
         texts = [constraints] if isinstance(constraints, str) else constraints
         base = source.replace(**shared or {})
         base = base.replace(constraints=[*base.constraints, *texts])
-        instances = [(0, base)] if sample is None else sampled(base, sample, spread, seed)
+        instances = [(0, base)] if sample is None else sample_instances(base, sample, spread, seed)
     elif sample is not None:
         raise InputError("sample needs one scenario to draw around, not a table.")
     else:
         instances = scenarios_in(source, shared or {}, constraints)
     options = Options(extend=extend, time_limit=time_limit, solver_options=solver_options)
-    return compared(instances, methods, options, jobs, progress)  # type: ignore[arg-type]
+    return compare_instances(instances, methods, options, jobs, progress)  # type: ignore[arg-type]
 
 
-def sampled(base: Scenario, count: int, spread: float, seed: int) -> Instances:
+def sample_instances(base: Scenario, count: int, spread: float, seed: int) -> Instances:
     if not isinstance(count, Integral) or not 1 <= count <= MAX_INSTANCES:
         raise InputError(f"sample is {quote(count)}, but must be from 1 to {MAX_INSTANCES:,}.")
     if not isinstance(spread, Real) or not 0 <= spread < 1:
@@ -87,7 +87,7 @@ def sampled(base: Scenario, count: int, spread: float, seed: int) -> Instances:
     return instances
 
 
-def compared(
+def compare_instances(
     instances: Instances,
     methods: Iterable[str] | None,
     options: Options,

@@ -12,7 +12,7 @@ from perishlot.models.base import AnalyticModel, Model
 from perishlot.models.integrals import NODES, with_nodes
 from perishlot.models.scenario import Scenario, model_of, parameters_of, values_of
 from perishlot.solve.bridge.building import build
-from perishlot.solve.certify.certificate import priced
+from perishlot.solve.certify.certificate import exact_objective
 from perishlot.solve.closed_form.q_range import q_bar_range
 from perishlot.solve.core.options import Options
 from perishlot.solve.core.result import Best
@@ -92,7 +92,7 @@ def _by_a_formula(method: str, scenario: Scenario, options: Options) -> Entry:
     model, began = model_of(scenario), perf_counter()
     candidates = _candidates(method, scenario, model)
     seconds = perf_counter() - began
-    entries = [_priced(scenario, options, each) for each in candidates]
+    entries = [_entry_for(scenario, options, each) for each in candidates]
     if not entries:
         return Entry("failed", seconds=seconds, message="It gives no answer here.")
     best = max(
@@ -148,7 +148,7 @@ def _whole_numbers(name: str, first: float, last: float) -> range:
     return range(int(np.ceil(first)), int(last) + 1)
 
 
-def _priced(scenario: Scenario, options: Options, decisions: Decisions) -> Entry:
+def _entry_for(scenario: Scenario, options: Options, decisions: Decisions) -> Entry:
     q_bar = None if model_of(scenario).decisions else int(decisions["q_bar"])
     with with_nodes(NODES[-2]):
         recording = build(scenario, options.extend, q_bar)[1].recording
@@ -156,7 +156,9 @@ def _priced(scenario: Scenario, options: Options, decisions: Decisions) -> Entry
     if tape.added_variables:
         raise InputError("It cannot place the variables that extend adds.")
     assert judge
-    objective, faults = priced(judge, {each.name: decisions[each.name] for each in tape.variables})
+    objective, faults = exact_objective(
+        judge, {each.name: decisions[each.name] for each in tape.variables}
+    )
     if not np.isfinite(objective):
         return Entry("failed", decisions, message="The objective is undefined there.")
     status = BREAKS if faults else FEASIBLE

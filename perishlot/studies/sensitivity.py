@@ -72,7 +72,7 @@ def study(
     **options: Any,
 ) -> Study:
     require_scenario(scenario)
-    values, fractions = _chosen(scenario, parameters), _checked(changes)
+    values, fractions = _chosen(scenario, parameters), _check_changes(changes)
     base = optimize(scenario, **options)
     if base.best is None:
         return Study(base, pd.DataFrame(), hold_q_bar)
@@ -100,7 +100,7 @@ def study(
             changed = value * (1 + change)
             outcome = solved(held if hold_q_bar else scenario, name, changed)
             head = {"parameter": name, "change": change, "base_value": value, "value": changed}
-            rows.append(head | _compared(outcome, base) | {"elasticity": elasticity})
+            rows.append(head | _row_against_base(outcome, base) | {"elasticity": elasticity})
             if progress:
                 progress("changes", number * len(fractions) + i, len(values) * len(fractions))
     whole = [name for name, value in measures(base).items() if isinstance(value, int)]
@@ -156,14 +156,14 @@ def _chosen(scenario: Scenario, parameters: Iterable[str] | None) -> dict[str, f
     return {name: float(known[name]) for name in names}
 
 
-def _checked(changes: Iterable[float]) -> list[float]:
+def _check_changes(changes: Iterable[float]) -> list[float]:
     fractions: list[Any] = list(changes) if np.iterable(changes) else [changes]
     if not fractions or not all(isinstance(c, Real) and np.isfinite(float(c)) for c in fractions):
         raise InputError(f"changes is {quote(fractions)}, but must hold finite numbers.")
     return [float(change) for change in fractions]
 
 
-def _compared(outcome: Result | Exception, base: Result) -> dict[str, Any]:
+def _row_against_base(outcome: Result | Exception, base: Result) -> dict[str, Any]:
     row: dict[str, Any]
     if isinstance(outcome, Exception):
         is_input = isinstance(outcome, InputError)

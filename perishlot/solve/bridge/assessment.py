@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from perishlot.models.values import Array
-from perishlot.solve.bridge.tape import FAR_EXPONENT, Tape
+from perishlot.solve.bridge.operations import FAR_EXPONENT
+from perishlot.solve.bridge.tape import Tape
 from perishlot.solve.core.tolerances import CLEAR_OF_ZERO
 
 _TINY = 1e-200  # stands for a size of 0 in a divisor

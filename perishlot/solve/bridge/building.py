@@ -84,7 +84,7 @@ def frozen(activity: Activity) -> InputError:
 
 
 @contextmanager
-def watched(activity: Activity) -> Iterator[None]:
+def watch_formulas(activity: Activity) -> Iterator[None]:
     """Pyomo's own complaint about `if`, `max` or `math.exp` on a variable names no mend."""
     try:
         with watching(activity):
@@ -105,11 +105,11 @@ def _build_once(
         model, original = pyomo_model.declare(scenario, q_bar), None
         activity.model = model
         is_own = not isinstance(scenario.model, str)  # the bundled formulas read no values
-        with watched(activity) if is_own else nullcontext():
+        with watch_formulas(activity) if is_own else nullcontext():
             pyomo_model.add_formulas(model, scenario)
         if extend:
             original, before = record(model), lost_edits.Snapshot.of(model)
-            with watched(activity):
+            with watch_formulas(activity):
                 returned = extend(model)
             if scenario.constraints:
                 record(model)  # which refuses a formula that holds itself, before a text reads it

@@ -4,8 +4,8 @@ from functools import partial, reduce
 
 import casadi
 
+from perishlot.solve.bridge.operations import ARITHMETIC, FUNCTIONS, Operations
 from perishlot.solve.bridge.remainders import REMAINDERS
-from perishlot.solve.bridge.tape import ARITHMETIC, FUNCTIONS, Operations
 
 _ELEMENTARY: Operations = {
     **ARITHMETIC,

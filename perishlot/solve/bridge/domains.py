@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from perishlot.solve.bridge.assessment import sizes_of
-from perishlot.solve.bridge.intervals import narrowed
+from perishlot.solve.bridge.intervals import narrow_bounds
 from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.core.tolerances import INSIDE_A_DOMAIN, INSIDE_A_PIECE
 
@@ -15,7 +15,7 @@ def within_domain(problems: Problems) -> Problems:
     """With the bounds that those imply: log(price − 80) gets a price just above 80."""
     if not problems.tape.domain_steps:
         return problems
-    lower, upper, is_empty = narrowed(problems, with_constraints=False)
+    lower, upper, is_empty = narrow_bounds(problems, with_constraints=False)
     inwards = INSIDE_A_DOMAIN * ~problems.is_integer
     lower = np.where(lower > problems.lower, lower + inwards * abs(lower), lower)
     upper = np.where(upper < problems.upper, upper - inwards * abs(upper), upper)

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from perishlot.solve.bridge.operations import NUMPY, Operations
 from perishlot.solve.bridge.remainders import REMAINDERS, Remainder
-from perishlot.solve.bridge.tape import NUMPY, Operations
 from perishlot.solve.core.tolerances import OUTWARD_ROUNDING
 
 UNDERFLOW = 1e-300
@@ -34,10 +34,10 @@ NOT_NEGATIVE = Interval(0.0, np.inf)
 
 def hull(*values: Any) -> Interval:
     """The range of these rounded values. An exact 0 stays, so that signs are kept."""
-    return _widened(reduce(np.minimum, values), reduce(np.maximum, values))
+    return _interval_without_nan(reduce(np.minimum, values), reduce(np.maximum, values))
 
 
-def _widened(low: Any, high: Any) -> Interval:
+def _interval_without_nan(low: Any, high: Any) -> Interval:
     # An overflow is no reason to rule out the large numbers that it stands for.
     low, high = np.minimum(low, 1e300), np.maximum(high, -1e300)
     low, high = low - abs(low) * OUTWARD_ROUNDING, high + abs(high) * OUTWARD_ROUNDING
@@ -67,7 +67,7 @@ def multiply(x: Interval, y: Interval) -> Interval:
     products = [a * b for a in x for b in ends]
     low, high = reduce(np.minimum, products), reduce(np.maximum, products)
     if (np.minimum(abs(low), abs(high)) > _CLEAR_OF_UNDERFLOW).all():
-        return _widened(low, high)
+        return _interval_without_nan(low, high)
 
     def both_ways(a: Any, b: Any) -> tuple[Any, Any]:
         """Rounded towards 0 and away from it, where it may have underflowed. 0·∞ is 0."""
@@ -79,7 +79,7 @@ def multiply(x: Interval, y: Interval) -> Interval:
 
 def reciprocal(x: Interval) -> Interval:
     if np.greater(x.low, 0).all():
-        return _widened(1 / x.high, 1 / x.low)
+        return _interval_without_nan(1 / x.high, 1 / x.low)
     low = np.where(x.high == 0, -np.inf, np.divide(1.0, x.high))
     high = np.where(x.low == 0, np.inf, np.divide(1.0, x.low))
     return chosen((x.low < 0) & (x.high > 0), ANYTHING, hull(low, high))

@@ -47,8 +47,8 @@ class FixedIntegrals:
             return None
         finally:
             self._inner = None
-        found = _summed(outer, inner, NODES[-1])
-        check = _summed(outer, inner, NODES[-2] if inner else CHECKING_NODES)
+        found = _quadrature_sum(outer, inner, NODES[-1])
+        check = _quadrature_sum(outer, inner, NODES[-2] if inner else CHECKING_NODES)
         if not (found.is_sure and abs(found.value - check.value) <= WORKED_OUT * abs(found.value)):
             return None
         self.has_worked_out_any = True
@@ -77,7 +77,7 @@ def _over_shares(function: Integrand, lower: Any, upper: Any, name: str) -> Any:
     return expression
 
 
-def _summed(outer: Any, inner: dict[str, Any], nodes: int) -> InFloats:
+def _quadrature_sum(outer: Any, inner: dict[str, Any], nodes: int) -> InFloats:
     shares, weights = np.array(nodes_and_weights(nodes)).T
     inputs: dict[str, Any] = {"share": shares[:, None], "inner share": shares[None]}
 

@@ -9,7 +9,7 @@ from perishlot.solve.bridge.problems import Problems, problems_on
 from perishlot.solve.bridge.tape import Constraint, Step, Tape, Variable
 
 
-def freed(problems: Problems, name: str, first: Any, last: Any) -> Problems:
+def free_parameter(problems: Problems, name: str, first: Any, last: Any) -> Problems:
     """The same problems with the Param `name` as their last variable, from `first` to `last`."""
     tape, moved_bounds = _freed_tape(problems.tape, name)
     count = len(problems)

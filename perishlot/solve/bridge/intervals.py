@@ -112,7 +112,7 @@ def enclosures(
     return ranges
 
 
-def _required(problems: Problems, *, with_constraints: bool = True) -> dict[int, Interval]:
+def _required_ranges(problems: Problems, *, with_constraints: bool = True) -> dict[int, Interval]:
     """The range that a step must have at a feasible point."""
     required = dict.fromkeys(problems.tape.domain_steps, NOT_NEGATIVE)
     for i, constraint in enumerate(problems.tape.constraints if with_constraints else ()):
@@ -125,7 +125,7 @@ def _required(problems: Problems, *, with_constraints: bool = True) -> dict[int,
 @np.errstate(all="ignore")
 def best_possible(problem: Problems, lower: Array, upper: Array) -> Array:
     """The most that a feasible point can gain in each of these boxes; −∞ if there is none."""
-    required = _required(problem)
+    required = _required_ranges(problem)
     ranges, is_empty = enclosures(problem, lower, upper, required), (lower > upper).any(axis=0)
     for step in required:
         is_empty = is_empty | (ranges[step].low > ranges[step].high)
@@ -142,13 +142,13 @@ class Narrowed(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def narrowed(
+def narrow_bounds(
     problems: Problems, at_least: Array | None = None, *, with_constraints: bool = True
 ) -> Narrowed:
     """From where the model is defined, from its constraints, and from a gain of `at_least`."""
     tape, lower, upper = problems.tape, problems.lower.copy(), problems.upper.copy()
     is_empty: Any = (lower > upper).any(axis=0)
-    demands = _required(problems, with_constraints=with_constraints)
+    demands = _required_ranges(problems, with_constraints=with_constraints)
     if at_least is not None:
         gain = Interval(at_least, np.inf) if tape.sign > 0 else Interval(-np.inf, -at_least)
         demands[tape.objective] = demands.get(tape.objective, ANYTHING).within(gain)

@@ -19,8 +19,9 @@ from perishlot.models.values import (
 from perishlot.solve.bridge.assessment import Assessment
 from perishlot.solve.bridge.cancelling.rewriting import without_cancellation
 from perishlot.solve.bridge.folding import with_constants_worked_out
+from perishlot.solve.bridge.operations import NUMPY
 from perishlot.solve.bridge.recording import Recording
-from perishlot.solve.bridge.tape import NUMPY, Tape
+from perishlot.solve.bridge.tape import Tape
 from perishlot.solve.core.opaque import Opaque
 
 # Where a price or period has no bound, the search still needs an end.
@@ -238,18 +239,18 @@ def instances(
         numbers[position] = (parameters or {}).get(name, numbers[position])
     if not as_printed:
         tape, numbers = without_cancellation(tape, numbers)
-    tape, numbers = _shortened(tape, numbers)
+    tape, numbers = _fold_constants(tape, numbers)
     judge = recording.judge and recording.judge.without_bounds(bounds or ())
     initial = np.repeat(np.array(recording.initial).reshape(-1, 1), count, axis=1)
     values = _with_numbers(tape, initial, numbers)
-    lower = _stacked(values, [variable.lower for variable in tape.variables], count)
-    upper = _stacked(values, [variable.upper for variable in tape.variables], count)
+    lower = _stack_steps(values, [variable.lower for variable in tape.variables], count)
+    upper = _stack_steps(values, [variable.upper for variable in tape.variables], count)
     for i, variable in enumerate(tape.variables):
         lower[i], upper[i] = (bounds or {}).get(variable.name, (lower[i], upper[i]))
     return problems_on(tape, numbers, initial, (lower, upper), np.full((1, count), judge))
 
 
-def _shortened(tape: Tape, numbers: Array) -> tuple[Tape, Array]:
+def _fold_constants(tape: Tape, numbers: Array) -> tuple[Tape, Array]:
     """Parts that hold only parameters are worked out once, if there are enough to matter."""
     lot = [position for name, position in tape.parameters if name == "q_bar"]  # it may be freed
     varies = tape.depending_on(
@@ -277,7 +278,7 @@ def _with_numbers(tape: Tape, initial: Array, numbers: Array) -> list[Any]:
     return tape.replay(initial, numbers, _OPERATIONS)
 
 
-def _stacked(values: list[Any], steps: list[int], count: int) -> Array:
+def _stack_steps(values: list[Any], steps: list[int], count: int) -> Array:
     return np.array([np.broadcast_to(values[i], count) for i in steps], float).reshape(-1, count)
 
 
@@ -298,8 +299,8 @@ def problems_on(
         lower=lower.copy(),
         upper=upper.copy(),
         initial=initial,
-        constraint_lower=_stacked(values, [each.lower for each in tape.constraints], count),
-        constraint_upper=_stacked(values, [each.upper for each in tape.constraints], count),
+        constraint_lower=_stack_steps(values, [each.lower for each in tape.constraints], count),
+        constraint_upper=_stack_steps(values, [each.upper for each in tape.constraints], count),
         judges=judges,
     )
     for i, variable in enumerate(tape.variables):

@@ -8,10 +8,10 @@ import numpy as np
 import pyomo.core as pyo
 
 from perishlot.models.values import Array
+from perishlot.solve.bridge.operations import ARITHMETIC, FUNCTIONS, Operations
 from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.bridge.remainders import REMAINDERS, Remainder
 from perishlot.solve.bridge.scaling import PENALTY, Scales
-from perishlot.solve.bridge.tape import ARITHMETIC, FUNCTIONS, Operations
 
 _AROUND = 10  # the factor by which an exponent may move in one solve
 

@@ -18,14 +18,8 @@ from perishlot.models.pyomo_model import (
     is_power_of_e,
     linear_demand,
 )
-from perishlot.solve.bridge.tape import (
-    FUNCTIONS,
-    Constraint,
-    PolicyVariables,
-    Step,
-    Tape,
-    Variable,
-)
+from perishlot.solve.bridge.operations import FUNCTIONS
+from perishlot.solve.bridge.tape import Constraint, PolicyVariables, Step, Tape, Variable
 from perishlot.solve.certify.exact_model import ExactModel
 from perishlot.solve.core.opaque import Opaque, is_label
 from perishlot.solve.core.tolerances import EXACTLY_FEASIBLE
@@ -62,7 +56,7 @@ def record(model: pyo.Block) -> Recording:
                 f"{component.name} is a {component.ctype.__name__}, which cannot be translated. "
                 "Turn it into plain constraints first, with one of Pyomo's transformations."
             )
-    if faults := [*_undiscretised(model), *_of_variables(model)]:
+    if faults := [*_discretisation_faults(model), *_of_variables(model)]:
         raise InputError(*faults)
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1:
@@ -74,7 +68,7 @@ def record(model: pyo.Block) -> Recording:
     return _Recorder().record(model, objectives[0])
 
 
-def _undiscretised(model: pyo.Block) -> Iterator[str]:
+def _discretisation_faults(model: pyo.Block) -> Iterator[str]:
     """pyomo.dae would integrate over the two ends alone, and take a derivative for a free Var."""
     for component in model.component_objects(active=True):
         if component.ctype.__name__ in ("Integral", "DerivativeVar"):

@@ -33,7 +33,7 @@ def with_linear_forms_as_variables(problems: Problems) -> Problems:
         if not (each.is_positive or each.integer or each.line):
             lines = {i: line for i, line in _lines(problems).items() if line.variable == variable}
             if chosen := next(_ending_at_zero(problems, variable, lines), None):
-                problems = _substituted(problems, chosen, lines)
+                problems = _substitute(problems, chosen, lines)
     return problems
 
 
@@ -97,7 +97,7 @@ def _is_root(line: Line, value: Any) -> Any:
     return np.isfinite(root) & (abs(root - value) <= ROUNDING * abs(root))
 
 
-def _substituted(problems: Problems, chosen: Line, lines: dict[int, Line]) -> Problems:
+def _substitute(problems: Problems, chosen: Line, lines: dict[int, Line]) -> Problems:
     tape, variable, numbers = problems.tape, chosen.variable, [*problems.numbers]
     steps: list[Step] = []
     new: list[int] = []  # where each old step went

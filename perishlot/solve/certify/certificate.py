@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from perishlot.solve.certify.arithmetic import Number
 from perishlot.solve.certify.exact_model import ExactModel
-from perishlot.solve.certify.feasibility import Bounds, Point, restored, violations
+from perishlot.solve.certify.feasibility import Bounds, Point, restore_feasibility, violations
 from perishlot.solve.certify.formula import Formula, Value
 from perishlot.solve.core.tolerances import PROVED, SAME_POLICY
 
@@ -47,8 +47,8 @@ def certificate(
             bounds[name] = max(low, limits[name][0]), min(high, limits[name][1])
     movable = {name: (low, high) for name, (low, high) in bounds.items() if low < high}
 
-    def priced(start: Point) -> Certificate:
-        point, broken = restored(model.requirements, start, movable)
+    def certify_from(start: Point) -> Certificate:
+        point, broken = restore_feasibility(model.requirements, start, movable)
         falling = frozenset(name for name, (_, high) in bounds.items() if point[name] >= high)
         return Certificate(point, model.objective.at(point, falling, least_bits=least_bits), broken)
 
@@ -57,12 +57,12 @@ def certificate(
         return found.holds and is_near
 
     # A point on a step, or on the edge of a logarithm's domain, may be a last digit past it.
-    if is_as_expected(found := priced(point)) or not _has_edges(model, found):
+    if is_as_expected(found := certify_from(point)) or not _has_edges(model, found):
         return found
-    return next(filter(is_as_expected, map(priced, _beside(point, movable))), found)
+    return next(filter(is_as_expected, map(certify_from, _nearby_points(point, movable))), found)
 
 
-def priced(model: ExactModel, given: Mapping[str, float]) -> tuple[float, list[str]]:
+def exact_objective(model: ExactModel, given: Mapping[str, float]) -> tuple[float, list[str]]:
     """For a point from a formula: its objective, and each bound or constraint that it breaks. It
     breaks none if a move within `SAME_POLICY` mends them all."""
     near = {name: (x - SAME_POLICY * abs(x), x + SAME_POLICY * abs(x)) for name, x in given.items()}
@@ -110,7 +110,7 @@ def _has_edges(model: ExactModel, found: Certificate) -> bool:
     return is_undefined or any(formula.has_steps for formula in formulas)
 
 
-def _beside(point: Point, movable: Bounds) -> Iterator[Point]:
+def _nearby_points(point: Point, movable: Bounds) -> Iterator[Point]:
     for share in _NUDGES if len(movable) <= _MOST_NUDGED else ():
         for name, (low, high) in movable.items():
             for moved in (point[name] * (1 - share), point[name] * (1 + share)):

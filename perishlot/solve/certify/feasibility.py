@@ -39,7 +39,9 @@ def violations(requirements: tuple[Requirement, ...], point: Point) -> dict[str,
     return {each.name: _size(x) for each, x in values if _is_broken(each, x)}
 
 
-def restored(requirements: tuple[Requirement, ...], point: Point, movable: Bounds) -> Restored:
+def restore_feasibility(
+    requirements: tuple[Requirement, ...], point: Point, movable: Bounds
+) -> Restored:
     """Only the variables in `movable` move, and they stay within their bounds."""
     if not (found := _by_newton(requirements, point, movable, _MARGIN)).broken:
         return found

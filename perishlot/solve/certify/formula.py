@@ -83,7 +83,7 @@ class Formula(NamedTuple):
         for powers in self._ways_to_approach(inputs):
             near, nearer = (
                 {
-                    name: _moved(
+                    name: _nudge(
                         inputs[name], distance**power * _share(name, path), name in falling
                     )
                     for name, power in powers.items()
@@ -267,7 +267,7 @@ def _quotient(
     step = PRECISE.ldexp(abs(middle(operands[position])) or 1, -bits // 2)
     for signed in (exactly(step), exactly(-step)):
         moved = [computing.add(x, signed) if i == position else x for i, x in enumerate(operands)]
-        if not _is_failure(beside := _computed(node, moved, computing)):
+        if not _is_failure(beside := _compute(node, moved, computing)):
             return computing.divide(computing.subtract(beside, result), signed)
     return ZERO
 
@@ -283,7 +283,7 @@ def _ranges(
         if index in steps:
             ranges.append(exactly(steps[index]))
         elif node.operands:
-            ranges.append(_computed(node, [ranges[i] for i in node.operands], computing))
+            ranges.append(_compute(node, [ranges[i] for i in node.operands], computing))
         else:
             number = node.detail if node.operation == "constant" else inputs[node.detail]
             is_finite = not isinstance(number, float) or math.isfinite(number)
@@ -291,7 +291,7 @@ def _ranges(
     return ranges
 
 
-def _computed(node: Node, operands: list[Range], computing: Arithmetic) -> Range:
+def _compute(node: Node, operands: list[Range], computing: Arithmetic) -> Range:
     """Only the branch of a condition that is chosen has to be defined."""
     if node.operation == "if" and not _is_failure(operands[0]):
         return operands[1 if middle(operands[0]) else 2]
@@ -316,7 +316,7 @@ def _share(name: str, path: int) -> Number:
     return PRECISE.mpf(1 + Random(f"{name} {path}").random())
 
 
-def _moved(number: Number, share: Number, is_falling: bool) -> Number:
+def _nudge(number: Number, share: Number, is_falling: bool) -> Number:
     return number + (-share if is_falling else share) * (abs(number) or 1)
 
 

@@ -1,6 +1,6 @@
 """Every tolerance that decides what a result claims, with its reason.
 
-"Size" is the sum of the sizes of an expression's terms before they cancel: `Tape.sizes`. Numbers
+"Size" is the sum of the sizes of an expression's terms before they cancel: `sizes_of`. Numbers
 that only steer an algorithm are named at the top of its module.
 """
 

@@ -95,7 +95,7 @@ def optimize_exact(scenario: Scenario, progress: Progress | None) -> Result:
     warnings = [caveats.LOSS] if found.profit < 0 else []
     if system.min_q_bar < q_bar == system.max_q_bar:
         warnings.append(caveats.AT_MAX_Q_BAR)
-    agree, check = _simulated(scenario, system, found)
+    agree, check = _check_by_simulation(scenario, system, found)
     if agree is False:
         warnings.insert(
             0,
@@ -230,7 +230,9 @@ def _refuse_if_out_of_reach(system: Values, search: Search, point: Point) -> Non
         )
 
 
-def _simulated(scenario: Scenario, system: Values, found: Evaluation) -> tuple[bool | None, str]:
+def _check_by_simulation(
+    scenario: Scenario, system: Values, found: Evaluation
+) -> tuple[bool | None, str]:
     try:
         cycles = int(_CHECK_EVENTS / simulation.events_a_cycle(system, found.policy))
     except WorkLimitError:

@@ -64,7 +64,7 @@ def best_policy_of(
     return policy._replace(warnings=policy.warnings + caveats.sentences(flagged))
 
 
-def certified(
+def certify_best_row(
     problem: LotProblem, search: Search, conclusion: Conclusion
 ) -> "tuple[Conclusion, Answer]":
     """The last step of the way, for the best row. It gives the status, and the row's true value."""
@@ -75,7 +75,7 @@ def certified(
     row, problems = conclusion.best, problem.models.first_problem
     point = problems.initial
     if has_answer(conclusion.status):
-        problems, point = _recorded(problem, search, row)
+        problems, point = _problem_and_point(problem, search, row)
     best = Solutions.at(problems, point, conclusion.status)
     proof = conclusion.proof or Proof(best=best, reason=search.why_no_proof)
     proof = replace(
@@ -98,7 +98,7 @@ def certified(
     return conclusion._replace(status=answer.status, answers=rows), answer
 
 
-def _recorded(problem: LotProblem, search: Search, row: int) -> "tuple[Problems, Array]":
+def _problem_and_point(problem: LotProblem, search: Search, row: int) -> "tuple[Problems, Array]":
     """One row's problem, and its answer as a point of that."""
     from perishlot.solve.lots.points import points_of
 
@@ -112,7 +112,7 @@ def _with_additions(
     policy: BestPolicy, problem: LotProblem, search: Search, row: int, values: Values
 ) -> BestPolicy:
     """What only the recorded model knows."""
-    one, (problems, point) = search.table.take([row]), _recorded(problem, search, row)
+    one, (problems, point) = search.table.take([row]), _problem_and_point(problem, search, row)
     tape, steps = problems.tape, problems.replay(point)
     terms = {
         name: steps[step]

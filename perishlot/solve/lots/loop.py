@@ -16,10 +16,10 @@ from perishlot.solve.core import caveats
 from perishlot.solve.core.result import Result
 from perishlot.solve.core.status import has_answer
 from perishlot.solve.lots import search
-from perishlot.solve.lots.best_policy import best_policy_of, certified
+from perishlot.solve.lots.best_policy import best_policy_of, certify_best_row
 from perishlot.solve.lots.conclusion import conclusion_of
 from perishlot.solve.lots.lot_problem import LotProblem
-from perishlot.solve.lots.relaxation import unconstrained
+from perishlot.solve.lots.relaxation import without_constraints
 from perishlot.solve.lots.result_of import result_of
 from perishlot.solve.lots.search import Search
 
@@ -29,7 +29,7 @@ def optimize_over_lots(problem: LotProblem) -> Result:
     found = search.by_closed_form(problem)
     screened = perf_counter()
     found = _with_open_rows_solved(problem, found)
-    found = search.cross_checked(problem, found)
+    found = search.with_cross_check(problem, found)
     seconds = {
         "closed_form": screened - began if problem.uses_closed_form else 0.0,
         "nlp": perf_counter() - screened if found.table.tried.any() else 0.0,
@@ -37,14 +37,14 @@ def optimize_over_lots(problem: LotProblem) -> Result:
 
     conclusion, answer, policy = conclusion_of(problem, found), None, None
     if not (problem.is_plain and problem.uses_closed_form):
-        conclusion, answer = certified(problem, found, conclusion)
+        conclusion, answer = certify_best_row(problem, found, conclusion)
     if has_answer(conclusion.status):
         policy = best_policy_of(problem, found, conclusion, answer)
     result = replace(result_of(problem, found, conclusion, policy, answer), seconds=seconds)
 
     if not (policy and policy.constraints) or problem.options.is_brief:
         return result
-    if (free := unconstrained(problem, found)) is None:
+    if (free := without_constraints(problem, found)) is None:
         return result
     relaxed = conclusion_of(free, _with_open_rows_solved(free, search.by_closed_form(free)))
     gain, free_gain = problem.sign * policy.best.objective, float(relaxed.answers.gain.max())

@@ -10,8 +10,8 @@ import numpy as np
 from perishlot.models.scenario import Scenario, model_of, values_of
 from perishlot.models.values import Array, Values
 from perishlot.solve.bridge.building import Built, build
-from perishlot.solve.bridge.freeing import freed
-from perishlot.solve.bridge.intervals import narrowed
+from perishlot.solve.bridge.freeing import free_parameter
+from perishlot.solve.bridge.intervals import narrow_bounds
 from perishlot.solve.bridge.problems import Problems, instances
 from perishlot.solve.core.options import Extension
 
@@ -56,8 +56,8 @@ class LotModels:
         """A first and last Q̄ outside which nothing is feasible."""
         if self.reads_q_bar or not self.tape.constraints:
             return 1.0, np.inf
-        relaxed = freed(self.first_problem, "q_bar", 1, np.inf)
-        box, lot = narrowed(relaxed), relaxed.tape.position("q_bar")
+        relaxed = free_parameter(self.first_problem, "q_bar", 1, np.inf)
+        box, lot = narrow_bounds(relaxed), relaxed.tape.position("q_bar")
         return (np.inf, 0.0) if box.is_empty[0] else (box.lower[lot, 0], box.upper[lot, 0])
 
     def built_for(self, q_bar: int) -> Built:

@@ -25,12 +25,12 @@ def with_nlp(
         if problem.settings.deadline.has_passed and table.tried.any() and start is None:
             break
         rows = index[done : done + size]
-        table = table.with_rows(rows, _solved(problem, table.take(rows), start))
+        table = table.with_rows(rows, _solve_rows(problem, table.take(rows), start))
         problem.options.progress("NLP", done + len(rows), len(index))
     return table
 
 
-def _solved(problem: LotProblem, table: LotTable, start: Array | None) -> LotTable:
+def _solve_rows(problem: LotProblem, table: LotTable, start: Array | None) -> LotTable:
     from perishlot.solve.lots.points import policies_of
     from perishlot.solve.nlp import multistart
     from perishlot.solve.nlp.optimality import examine
@@ -39,7 +39,7 @@ def _solved(problem: LotProblem, table: LotTable, start: Array | None) -> LotTab
         if start is None:
             found = multistart.solve(problems, problem.solver)
         else:
-            found = _polished(problem, problems, table.runs[rows], start)
+            found = _polish_from(problem, problems, table.runs[rows], start)
         # Where the closed form stands, its own Hessian is reported.
         unchecked = np.flatnonzero(has_answer(found.status) & ~table.settled[rows])
         examined = {}
@@ -63,7 +63,9 @@ def _solved(problem: LotProblem, table: LotTable, start: Array | None) -> LotTab
     return table
 
 
-def _polished(problem: LotProblem, problems: "Problems", runs: Array, start: Array) -> "Solutions":
+def _polish_from(
+    problem: LotProblem, problems: "Problems", runs: Array, start: Array
+) -> "Solutions":
     """No worse than the start itself, or than an earlier run."""
     from perishlot.solve.nlp.judging import best_of_each
     from perishlot.solve.nlp.multistart import polish

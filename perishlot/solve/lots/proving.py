@@ -6,7 +6,7 @@ import numpy as np
 
 from perishlot.models.base import AnalyticModel
 from perishlot.models.values import Array, Values
-from perishlot.solve.bridge.freeing import freed
+from perishlot.solve.bridge.freeing import free_parameter
 from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.closed_form.q_range import last_worth_trying
 from perishlot.solve.core.status import Status, has_answer
@@ -30,7 +30,7 @@ def obstacle_to_a_proof(problem: LotProblem) -> str:
 def with_proof(problem: LotProblem, search: Search) -> Search:
     """With the proof, and with rows for its best Q̄ and the two beside it."""
     last = np.inf if _is_open_ended(problem, search) else search.last
-    whole = freed(problem.models.first_problem, "q_bar", search.first, last)
+    whole = free_parameter(problem.models.first_problem, "q_bar", search.first, last)
     known = _best_known(problem, search, whole)
     if problem.analytic and problem.uses_closed_form and not search.table.is_changed.any():
         whole = within_closed_form_bound(whole, problem.analytic, problem.values, known.gain)

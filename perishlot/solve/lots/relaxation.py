@@ -7,7 +7,7 @@ from perishlot.solve.lots.lot_problem import LotProblem
 from perishlot.solve.lots.search import FIRST_LOOK, Search
 
 
-def unconstrained(problem: LotProblem, search: Search) -> LotProblem | None:
+def without_constraints(problem: LotProblem, search: Search) -> LotProblem | None:
     """None if the objective has variables of the user's, which constraints may define."""
     scenario, options = (
         problem.scenario,

@@ -24,17 +24,19 @@ if TYPE_CHECKING:
 _DECIDED = (Status.OPTIMAL, Status.LOCALLY_OPTIMAL, Status.UNBOUNDED, Status.INFEASIBLE)
 
 
-def screened(problem: LotProblem, q_bars: Array) -> LotTable:
+def screen_lots(problem: LotProblem, q_bars: Array) -> LotTable:
     closed = Policies.blank(len(q_bars))
     if problem.analytic and problem.uses_closed_form:
         closed = per_lot.solve(problem.analytic, problem.values.at(q_bar=q_bars))
     table = LotTable.of_closed_form(q_bars, closed)
     for group in () if problem.is_plain else problem.models.groups(q_bars):
-        table = table.with_rows(group.rows, _restricted(problem, table.take(group.rows), group))
+        table = table.with_rows(
+            group.rows, _apply_constraints(problem, table.take(group.rows), group)
+        )
     return table
 
 
-def _restricted(problem: LotProblem, table: LotTable, group: "Group") -> LotTable:
+def _apply_constraints(problem: LotProblem, table: LotTable, group: "Group") -> LotTable:
     from perishlot.solve.nlp.multistart import plainly_infeasible
 
     problems, closed = group.problems, table.closed
@@ -49,12 +51,12 @@ def _restricted(problem: LotProblem, table: LotTable, group: "Group") -> LotTabl
     return table._replace(
         closed=closed,
         bound=np.where(blocked, -np.inf, np.where(is_bound, closed.gain, np.inf)),
-        settled=~blocked & stands(closed, problems, problem.values),
+        settled=~blocked & where_closed_form_holds(closed, problems, problem.values),
         is_changed=~group.is_restriction,
     )
 
 
-def stands(closed: Policies, problems: "Problems", values: Values) -> Array:
+def where_closed_form_holds(closed: Policies, problems: "Problems", values: Values) -> Array:
     """Where the closed form's answer holds under all that was added."""
     from perishlot.solve.lots.points import points_of
     from perishlot.solve.way.candidates import is_allowed

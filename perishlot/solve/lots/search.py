@@ -4,7 +4,7 @@
 2. `by_nlp` solves a spread of the rows that could still win.
 3. `by_local_search` stands in where there is no proof. It closes in on the best rows, and widens
    the range for as long as that can pay, since the lemmas know nothing of what a user added.
-4. `cross_checked` also runs the NLP on rows that the closed form settled.
+4. `with_cross_check` also runs the NLP on rows that the closed form settled.
 """
 
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ from perishlot.solve.core.status import Status
 from perishlot.solve.lots.lot_problem import LotProblem
 from perishlot.solve.lots.lot_table import LotTable, best_row, highest, spread
 from perishlot.solve.lots.nlp_rows import with_nlp
-from perishlot.solve.lots.screening import screened
+from perishlot.solve.lots.screening import screen_lots
 
 if TYPE_CHECKING:
     from perishlot.solve.proof.attempt import Proof
@@ -64,12 +64,12 @@ def by_closed_form(problem: LotProblem) -> Search:
     first, last = map(float, q_bar_range(problem.model, problem.values))
     if MAX_VALUES < last - first + 1 < np.inf:
         raise WorkLimitError(too_long(first, last))
-    search = Search(screened(problem, np.array([first])), first, last, last)
+    search = Search(screen_lots(problem, np.array([first])), first, last, last)
     if last == np.inf:
         search = _with_an_end(problem, search)
     if _can_widen(problem) and search.last < problem.models.possible[0] < MAX_VALUES:
         search = replace(search, last=problem.models.possible[0])
-    return _scanned(problem, search, search.first, REBUILT_ROWS)
+    return _scan(problem, search, search.first, REBUILT_ROWS)
 
 
 def by_nlp(problem: LotProblem, search: Search, *, is_first_look: bool) -> Search:
@@ -104,7 +104,7 @@ def by_local_search(problem: LotProblem, search: Search) -> Search:
         search = replace(search, last=last, lookup_end=lookup_end)
         if last >= start:
             rebuilt_rows = REBUILT_ROWS if has_answer else REBUILT_ROWS // 10
-            search = _scanned(problem, search, start, rebuilt_rows)
+            search = _scan(problem, search, start, rebuilt_rows)
             search = _closed_in(problem, by_nlp(problem, search, is_first_look=True))
     return search
 
@@ -123,7 +123,7 @@ def bound_beyond(problem: LotProblem, search: Search) -> float:
     return table.closed.gain[-1] if is_falling and table.closed.answered[-1] else np.inf
 
 
-def cross_checked(problem: LotProblem, search: Search) -> Search:
+def with_cross_check(problem: LotProblem, search: Search) -> Search:
     return replace(
         search, table=with_nlp(problem, search.table, _rows_to_check(problem, search.table))
     )
@@ -159,7 +159,7 @@ def _with_an_end(problem: LotProblem, search: Search) -> Search:
     return Search(table.take(table.q_bar <= last), first, last, last)
 
 
-def _scanned(problem: LotProblem, search: Search, first: float, rebuilt_rows: int) -> Search:
+def _scan(problem: LotProblem, search: Search, first: float, rebuilt_rows: int) -> Search:
     """Screen from `first` to the end of the range."""
     last, is_slow = search.last, problem.reads_q_bar
     count = int(last - first + 1)
@@ -188,7 +188,7 @@ def with_lots(problem: LotProblem, table: LotTable, q_bars: Array) -> LotTable:
     for start in range(0, len(new), size):
         if problem.reads_q_bar and start and problem.settings.deadline.has_passed:
             break
-        parts.append(screened(problem, new[start : start + size]))
+        parts.append(screen_lots(problem, new[start : start + size]))
         problem.options.progress("lot sizes", min(start + size, len(new)), len(new))
     return LotTable.joined(parts)
 

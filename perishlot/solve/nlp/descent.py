@@ -22,7 +22,7 @@ _STATUS_OF_STOP = {
 }
 
 
-def descended(copies: Problems, first_points: Array, solver: Solver) -> Descent:
+def descend(copies: Problems, first_points: Array, solver: Solver) -> Descent:
     """Solve, and again wherever the scales of the start proved wrong for the answer."""
     found = solver.descend(copies, first_points)
     pending, began = np.arange(len(copies)), first_points
@@ -47,10 +47,10 @@ def descended(copies: Problems, first_points: Array, solver: Solver) -> Descent:
 
 
 @np.errstate(all="ignore")
-def checked(copies: Problems, descent: Descent, solver: Solver) -> Solutions:
+def check_descent(copies: Problems, descent: Descent, solver: Solver) -> Solutions:
     """From what the solver says of each start to what its point bears out."""
     status = np.array([_STATUS_OF_STOP[stop] for stop in Stop])[descent.stops]
-    points = edges.snapped(copies, descent.points, solver.tolerance)
+    points = edges.snap_to_bounds(copies, descent.points, solver.tolerance)
     at = copies.assess(points)
     # A global solver's point that fails our own test refutes the solver, not the problem.
     is_spurious = (status == Status.OPTIMAL) & (at.violation > solver.tolerance)

@@ -16,8 +16,8 @@ from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.core.status import Status, Stop, has_answer
 from perishlot.solve.core.tolerances import ACTIVE, MEETS_BOUND, WHOLE
 from perishlot.solve.nlp import edges
-from perishlot.solve.nlp.descent import checked, descended
-from perishlot.solve.nlp.diving import dived
+from perishlot.solve.nlp.descent import check_descent, descend
+from perishlot.solve.nlp.diving import dive
 from perishlot.solve.nlp.interface import Solver
 from perishlot.solve.nlp.judging import best_of_each
 from perishlot.solve.nlp.solutions import Solutions, as_they_are, highest_of_each
@@ -37,7 +37,7 @@ def search(problems: Problems, owner: Array, starts: Array, solver: Solver) -> S
     iterations = np.zeros(len(problems), dtype=int)
     if counts := [*problems.tape.integers, *(c.position for c in pieces.choices if c.is_count)]:
         fractional = pieces.take(owner).held_at(starts, counts)
-        relaxed = descended(fractional, starts, solver)
+        relaxed = descend(fractional, starts, solver)
         relaxation = _best_relaxed(fractional, relaxed.points, owner, solver)
         whole, downwards = relaxed.points.copy(), relaxed.points.copy()
         whole[counts] = whole[counts].round()
@@ -99,7 +99,7 @@ def _with_dives(
     if len(problems) > 1:  # each dive is solved alone, and the moves that follow mend a small loss
         has_lost &= ~has_answer(best.status) | (len(problems) <= _MOST_DIVES)
     for i in np.flatnonzero(has_lost)[:_MOST_DIVES]:
-        starts = dived(fractional.take([i]), relaxed.points[:, [i]], counts, solver)
+        starts = dive(fractional.take([i]), relaxed.points[:, [i]], counts, solver)
         if starts.size:
             rival = _on_pieces(problems, pieces, np.full(starts.shape[1], i), starts, solver)
             best = best.with_rows([i], best.take([i]).or_better(rival, problems.take([i])))
@@ -110,10 +110,10 @@ def _on_pieces(
     problems: Problems, pieces: Pieces, owner: Array, starts: Array, solver: Solver
 ) -> Solutions:
     copies, own = problems.take(owner), len(problems.lower)
-    descent = descended(pieces.take(owner).held_at(starts), starts, solver)
+    descent = descend(pieces.take(owner).held_at(starts), starts, solver)
     stops = np.array([_UNPROVED.get(stop, stop) for stop in descent.stops])
-    points = edges.rounded(copies, descent.points[:own], solver.tolerance)
-    found = checked(copies, descent._replace(points=points, stops=stops), solver)
+    points = edges.snap_to_steps(copies, descent.points[:own], solver.tolerance)
+    found = check_descent(copies, descent._replace(points=points, stops=stops), solver)
     if pieces.choices:
         # A solver often breaks down at a kink, having reached it.
         for known in (points, starts[:own]):

@@ -12,7 +12,7 @@ import numpy as np
 from perishlot.models.values import Array
 from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.core.tolerances import WHOLE
-from perishlot.solve.nlp.descent import descended
+from perishlot.solve.nlp.descent import descend
 from perishlot.solve.nlp.interface import Solver
 
 _FOLLOWED = 4
@@ -20,7 +20,7 @@ _MOST_LEVELS = 12
 
 
 @np.errstate(all="ignore")
-def dived(relaxed: Problems, points: Array, whole: list[int], solver: Solver) -> Array:
+def dive(relaxed: Problems, points: Array, whole: list[int], solver: Solver) -> Array:
     """`relaxed` is one problem with the variables `whole` fractional, and `points` its optimum.
     Gives points at which they are all whole, the best first; none if no way down is feasible."""
     # A step of 1 matters the more, the smaller the value: a count of cases before a lot size.
@@ -37,7 +37,7 @@ def dived(relaxed: Problems, points: Array, whole: list[int], solver: Solver) ->
         lower, upper = relaxed.lower.copy(), relaxed.upper.copy()
         lower[group] = upper[group] = points[group]
         relaxed = replace(relaxed, lower=lower, upper=upper)
-        points = descended(relaxed, points, solver).points
+        points = descend(relaxed, points, solver).points
         points[group] = lower[group]
         at = relaxed.assess(points)
         feasible = np.flatnonzero(at.violation <= solver.tolerance)

@@ -14,7 +14,7 @@ _STRIDES_BEYOND = 4  # so far past the search that the gain is as good as its li
 
 
 @np.errstate(all="ignore")
-def snapped(copies: Problems, points: Array, tolerance: float) -> Array:
+def snap_to_bounds(copies: Problems, points: Array, tolerance: float) -> Array:
     """An interior-point method stops just short of a bound. Step onto it if that is no worse."""
     for i, variable in enumerate(() if copies.tape.is_large else copies.tape.variables):
         for bound in (copies.lower[i], copies.upper[i]):
@@ -93,7 +93,7 @@ def _is_resolved(copies: Problems, *points: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def rounded(copies: Problems, points: Array, tolerance: float) -> Array:
+def snap_to_steps(copies: Problems, points: Array, tolerance: float) -> Array:
     """A margin keeps a solver just off a step such as Q ≥ 800. Step onto it if that is no worse.
 
     Not under linear demand, where Pyomo's a − B·p may round to the other side.

@@ -73,7 +73,7 @@ class Ipopt:
     def __init__(self, settings: SolverSettings) -> None:
         self.settings = settings
         self._large: tuple[Tape, casadi.Function] | None = None
-        self._options = tuple(_checked(*option) for option in settings.options.items())
+        self._options = tuple(_try_option(*option) for option in settings.options.items())
         if settings.log is not None:
             self._options = (("print_level", 5), *self._options)
 
@@ -131,7 +131,7 @@ class Ipopt:
 
 
 @cache
-def _checked(name: str, value: Any) -> tuple[str, Any]:
+def _try_option(name: str, value: Any) -> tuple[str, Any]:
     """The option, with its value of the type that IPOPT wants, once it has solved x² with it."""
     x = casadi.SX.sym("x")
     text = ("yes" if value else "no") if isinstance(value, bool) else value

@@ -56,16 +56,16 @@ def _faults(problem: Problems, point: Array, given: dict[str, Number]) -> Iterat
             yield broken_by(name, excess)
 
 
-def judged(problems: Problems, found: Solutions, rows: Array | None = None) -> Solutions:
+def judge_rows(problems: Problems, found: Solutions, rows: Array | None = None) -> Solutions:
     """With these rows, or all, made feasible and priced exactly, or shown to run off."""
     for i in range(len(problems)) if rows is None else rows:
         has_point = has_answer(found.status[i]) or found.status[i] == Status.UNBOUNDED
         if has_point and problems.judges[0, i]:
-            found = found.with_rows([i], _judged(problems.take([i]), found.take([i])))
+            found = found.with_rows([i], _judge_row(problems.take([i]), found.take([i])))
     return found
 
 
-def _judged(problem: Problems, found: Solutions) -> Solutions:
+def _judge_row(problem: Problems, found: Solutions) -> Solutions:
     gain, status = float(found.gain[0]), found.status
     if status[0] == Status.UNBOUNDED:
         if way_out := runaway(problem, found.points):
@@ -100,6 +100,6 @@ def best_of_each(found: Solutions, owner: Array, copies: Problems) -> Solutions:
         is_doubtful |= ~(ROUNDING * found.size <= MEETS_BOUND * abs(found.gain))
         is_doubtful |= found.status == Status.UNBOUNDED
         while is_doubtful[winners := highest_of_each(owner, found.merit(copies))].any():
-            found = judged(copies, found, winners[is_doubtful[winners]])
+            found = judge_rows(copies, found, winners[is_doubtful[winners]])
             is_doubtful[winners] = False
     return found.best_of_each(owner, copies)

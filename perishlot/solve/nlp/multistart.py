@@ -16,9 +16,9 @@ from perishlot.solve.core.options import SolverSettings
 from perishlot.solve.core.status import Status, has_answer, is_proved
 from perishlot.solve.core.tolerances import BEATEN, EXACTLY_FEASIBLE, ROUNDING, on_objective
 from perishlot.solve.nlp import discrete, starts
-from perishlot.solve.nlp.descent import checked, descended
+from perishlot.solve.nlp.descent import check_descent, descend
 from perishlot.solve.nlp.interface import Solver
-from perishlot.solve.nlp.judging import best_of_each, judged
+from perishlot.solve.nlp.judging import best_of_each, judge_rows
 from perishlot.solve.nlp.solutions import Solutions, as_they_are
 from perishlot.solve.nlp.solvers import solver_named
 
@@ -33,11 +33,11 @@ def solve(problems: Problems, solver: Solver, leaders: Array | None = None) -> S
     possible = np.flatnonzero(~plainly_infeasible(problems))
     if not len(possible):
         return solutions
-    prepared = _prepared(with_linear_forms_as_variables(problems.take(possible)))
+    prepared = _rewrite_for_local_solver(with_linear_forms_as_variables(problems.take(possible)))
     leaders = leaders if len(possible) == len(problems) else None
     found = _from_many_starts(prepared, solver, leaders)
     if solver.is_global:
-        found = _challenged(prepared, found, solver)
+        found = _challenge_claim(prepared, found, solver)
     return solutions.with_rows(
         possible, found._replace(points=prepared.unsubstituted(found.points))
     )
@@ -45,7 +45,7 @@ def solve(problems: Problems, solver: Solver, leaders: Array | None = None) -> S
 
 def polish(problems: Problems, points: Array, solver: Solver) -> Solutions:
     """From one point for each problem, which may come with its choices of piece."""
-    problems, points = _prepared(problems), points.copy()
+    problems, points = _rewrite_for_local_solver(problems), points.copy()
     own = len(problems.lower)
     points[:own] = np.clip(points[:own], *problems.search_box())
     return _from_starts(problems, np.arange(len(problems)), points, _local(solver))
@@ -63,7 +63,7 @@ def plainly_infeasible(problems: Problems) -> Array:
     return fails.any(axis=0) | crossed | no_period
 
 
-def _prepared(problems: Problems) -> Problems:
+def _rewrite_for_local_solver(problems: Problems) -> Problems:
     return within_domain(without_outer_logs(with_large_constants_moved(problems)))
 
 
@@ -74,7 +74,7 @@ def _local(solver: Solver) -> Solver:
     return solver_named(None, SolverSettings(deadline=solver.settings.deadline))
 
 
-def _challenged(problems: Problems, claimed: Solutions, solver: Solver) -> Solutions:
+def _challenge_claim(problems: Problems, claimed: Solutions, solver: Solver) -> Solutions:
     """Look for a point that refutes a global solver's claim."""
     if problems.tape.is_opaque:
         return claimed
@@ -107,7 +107,7 @@ def _from_starts(problems: Problems, owner: Array, points: Array, solver: Solver
     if not _takes_whole_model(solver, problems):
         return discrete.search(problems, owner, points, solver)
     copies = problems.take(owner)
-    found = checked(copies, descended(copies, points, solver), solver)
+    found = check_descent(copies, descend(copies, points, solver), solver)
     best = best_of_each(found, owner, copies)
 
     # A feasible point better than the solver's answer shows that the solver broke down.
@@ -116,7 +116,7 @@ def _from_starts(problems: Problems, owner: Array, points: Array, solver: Solver
     margin = np.where(has_answer(best.status), on_objective(BEATEN, best.gain, best.size), 0.0)
     beaten = known.gain - ROUNDING * known.size > best.gain + margin
     beaten &= best.status != Status.UNBOUNDED
-    known = judged(problems, known, np.flatnonzero(beaten))
+    known = judge_rows(problems, known, np.flatnonzero(beaten))
     beaten &= known.gain > best.gain + margin
     # That point is all there is, if the solver was stopped by the clock.
     fallen = known if solver.settings.deadline.has_passed else known.failed_where(beaten)

@@ -48,7 +48,7 @@ def examine(problems: Problems, points: Array) -> list[Examination]:
     if not len(problems):
         return []
     pieces, own = pieces_of(within_domain(problems)), len(problems.tape.constraints)
-    examinations = _examined(pieces.problems, pieces.located(points))
+    examinations = _examine_together(pieces.problems, pieces.located(points))
     return [each._replace(constraints=each.constraints[:own]) for each in examinations]
 
 
@@ -74,7 +74,7 @@ def where_saddles(problems: Problems, points: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def _examined(problems: Problems, points: Array) -> list[Examination]:
+def _examine_together(problems: Problems, points: Array) -> list[Examination]:
     tape, at, scales = problems.tape, problems.assess(points), scales_at(problems, points)
     above, below = at.bodies - problems.constraint_lower, problems.constraint_upper - at.bodies
     at_lower, at_upper = (room <= ACTIVE * at.body_sizes for room in (above, below))

@@ -32,7 +32,7 @@ def best_points(problems: Problems, base: Array, variables: list[int]) -> list[A
     def points_at(places: Array) -> Array:
         points = np.repeat(base[:, None], places.shape[1], axis=1)
         points[variables] = [
-            _placed(problems, i, u) for i, u in zip(variables, places, strict=True)
+            _value_at_place(problems, i, u) for i, u in zip(variables, places, strict=True)
         ]
         return points
 
@@ -55,7 +55,7 @@ def best_points(problems: Problems, base: Array, variables: list[int]) -> list[A
     return list(points_at(np.take_along_axis(places, order[None], 1)).swapaxes(0, 1))
 
 
-def _placed(problems: Problems, variable: int, place: Array) -> Array:
+def _value_at_place(problems: Problems, variable: int, place: Array) -> Array:
     low, high, place = (
         problems.lower[variable],
         problems.upper[variable],

@@ -121,7 +121,7 @@ def _peaks(problems: Problems, base: Array, policy: tuple[int, int]) -> list[Arr
     points, scores = [], []
     instance = np.arange(len(problems))
     for along, across, lines in ((price, period, grid.swapaxes(0, 1)), (period, price, grid)):
-        inner, profile = _refined(problems, base, {along: axes[along]}, across, axes[across], lines)
+        inner, profile = _zoom_in(problems, base, {along: axes[along]}, across, axes[across], lines)
         padded = np.pad(profile, ((1, 1), (0, 0)), constant_values=-np.inf)
         is_peak = (profile > padded[:-2]) & (profile >= padded[2:])
         height = np.where(is_peak, profile, -np.inf)
@@ -136,7 +136,7 @@ def _peaks(problems: Problems, base: Array, policy: tuple[int, int]) -> list[Arr
     return list(np.take_along_axis(np.array(points), order[:, None], axis=0))
 
 
-def _refined(
+def _zoom_in(
     problems: Problems, base: Array, held: dict[int, Array], across: int, axis: Array, lines: Array
 ) -> tuple[Array, Array]:
     """Zoom in on the best point of each grid line. `lines` has the free variable first."""

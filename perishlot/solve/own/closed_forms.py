@@ -71,7 +71,7 @@ def closed_form_of(model: Model, parameters: Sequence[Mapping[str, float]]) -> C
     def find(problems: Problems, local: Solutions) -> tuple[Solutions, Array]:
         if integer is None:
             closed = _points_of(model, rule, problems, parameters)
-            return closed, _stands(closed, problems)
+            return closed, _where_feasible(closed, problems)
         position = problems.tape.position(integer)
         given = [
             {**each, integer: int(x)}
@@ -81,7 +81,7 @@ def closed_form_of(model: Model, parameters: Sequence[Mapping[str, float]]) -> C
         # What it proves holds for one value of the integer.
         is_partial = has_answer(closed.status) & (problems.lower < problems.upper)[position]
         closed.status[is_partial] = Status.LOCALLY_OPTIMAL
-        return closed, _stands(closed, problems)
+        return closed, _where_feasible(closed, problems)
 
     return ClosedForm(find, needs_local_points=integer is not None)
 
@@ -107,6 +107,6 @@ def _points_of(
     return closed.failed_where(has_answer(status) & ~np.isfinite(closed.gain))
 
 
-def _stands(closed: Solutions, problems: Problems) -> Array:
+def _where_feasible(closed: Solutions, problems: Problems) -> Array:
     is_within = ((closed.points >= problems.lower) & (closed.points <= problems.upper)).all(axis=0)
     return has_answer(closed.status) & is_within & is_allowed(problems, closed.points, FEASIBLE)

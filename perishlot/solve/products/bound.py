@@ -1,14 +1,21 @@
 """A bound on every plan, from prices on the van and the store.
 
-At prices μ and ν the products come apart, and their best profits add up to a bound D(T) on all
-plans with that period. That sum is a maximum of functions linear in T, μ·T and ν, so it lies below
-its chord: the two ends of an interval of periods, each at its own prices, bound all of it.
+Symbols: T is the period, F_D the cost of a dispatch, V the van's capacity, μ the price of a unit
+of the van's load and ν the price of a unit of the store's room.
+
+Drop the two limits, and charge μ and ν for what they limited (a Lagrangian relaxation). Each
+product can then be planned by itself, and the best profits add up to a bound D(T) on all plans
+with that period. Apart from −F_D/T and μ·V, that sum is a maximum of functions linear in T, μ·T
+and ν. So it is convex, and lies below its chord: the two ends of an interval of periods, each at
+its own prices, bound all of the interval. The search keeps a list of such intervals.
 
 1. Take the interval with the highest bound.
 2. Choose its prices by Kelley's cutting planes. Every choice of lots and demands seen so far gives
    one, for all periods alike, so they also show how low the bound could get.
 3. Bound the interval at those prices; or halve it, if its width is what keeps the bound up.
 4. Stop when the highest bound is as low as any prices could make it.
+
+References: Kelley (1960), doi:10.1137/0108053; Topkis (1978), doi:10.1287/opre.26.2.305.
 """
 
 import heapq
@@ -138,45 +145,54 @@ def typical_period(products: Assortment) -> float:
     )
 
 
-def bound(
+def find_bound(
     products: Assortment, progress: Progress, wider: Bound | None = None, target: float = np.nan
 ) -> Bound:
-    """With the bound of a `wider` assortment, it stops once it is clear if `target` is passed."""
+    """The module's four steps. Branching passes the bound of the `wider` assortment that it has
+    narrowed, to start from, and the `target` below which a branch can be dropped."""
     planes, typical, cost = _Planes(products), typical_period(products), products.dispatch_cost
     if wider:
         planes.inherit(wider.planes)
     start = wider.prices if wider else Prices(typical, 0, 0)
-    unit = abs(planes.best_at(start)) + cost / typical or 1.0
+    unit = abs(planes.best_at(start)) + cost / typical or 1.0  # tolerances are shares of this
     turnover = (products.values.max_price * products.values.max_demand).sum() / 4
     intervals = [*wider.intervals] if wider else [(-np.inf, products.shortest, products.longest)]
     for step in range(_MOST_STEPS):
         progress("prices and periods tried", len(planes.seen), 0)
+        # Step 1. No prices can bring this interval's `ceiling` below the `floor` at its middle.
         negated, low, high = heapq.heappop(intervals)
-        middle = _middle(low, high, typical)
+        ceiling, middle = -negated, _middle(low, high, typical)
         best = planes.lowest(middle, unit)
         floor = planes.values_at(best).max() - cost / middle
         unit = max(abs(floor), CANCELLED * min(turnover, unit)) or 1.0
-        is_final = -negated - floor <= _CLOSE_ENOUGH * unit or low > FARTHEST * typical
-        is_clear = -negated <= target or floor - target > -negated - floor
-        if is_final or is_clear or step == _MOST_STEPS - 1:
+
+        # Step 4. Branching only needs to know on which side of its target the bound will end.
+        is_final = ceiling - floor <= _CLOSE_ENOUGH * unit or low > FARTHEST * typical
+        is_side_known = ceiling <= target or floor - target > ceiling - floor
+        if is_final or is_side_known or step == _MOST_STEPS - 1:
             break
+
+        # Step 2. The planes cost little, and give the lowest bound that these prices can give.
         ends = _priced_ends(planes, low, high, unit)
         hoped = _under_the_chord(products, ends, [planes.values_at(e).max() for e in ends], high)
-        is_width_at_fault = low < high and hoped - floor > (-negated - hoped) / 2
+
+        # Step 3. Halve if even that leaves much of the gap, and would still be the highest bound.
+        is_width_at_fault = low < high and hoped - floor > (ceiling - hoped) / 2
         if is_width_at_fault and (not intervals or hoped >= -intervals[0][0]):
-            heapq.heappush(intervals, (negated, low, middle))
-            heapq.heappush(intervals, (negated, middle, high))
+            heapq.heappush(intervals, (-ceiling, low, middle))
+            heapq.heappush(intervals, (-ceiling, middle, high))
             continue
         value = _under_the_chord(products, ends, [planes.best_at(end) for end in ends], high)
-        if -negated - value <= _CLOSE_ENOUGH * unit / 100 and low < high:  # new prices gave nothing
+        if ceiling - value <= _CLOSE_ENOUGH * unit / 100 and low < high:
+            # The new prices gave nothing: add a plane at the middle, and halve after all.
             planes.best_at(best)
-            heapq.heappush(intervals, (negated, middle, high))
+            heapq.heappush(intervals, (-ceiling, middle, high))
             high = middle
-        heapq.heappush(intervals, (max(negated, -value), low, high))
+        heapq.heappush(intervals, (-min(ceiling, value), low, high))
     planes.best_at(best)
     order = np.argsort(-planes.values_at(best), kind="stable")
-    heapq.heappush(intervals, (negated, low, high))
-    return Bound(-negated, best, [planes.seen[i] for i in order], planes, intervals)
+    heapq.heappush(intervals, (-ceiling, low, high))
+    return Bound(ceiling, best, [planes.seen[i] for i in order], planes, intervals)
 
 
 def _priced_ends(planes: _Planes, low: float, high: float, unit: float) -> list[Prices]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from perishlot.solve.core.options import Progress, no_progress
 from perishlot.solve.products.assortment import Assortment
-from perishlot.solve.products.bound import Bound, bound
+from perishlot.solve.products.bound import Bound, find_bound
 from perishlot.solve.products.decomposition import best_draft, tolerance
 from perishlot.solve.products.rounding import Draft, can_carry
 
@@ -21,7 +21,7 @@ MAX_PRODUCTS = 12
 _MOST_NODES = 80
 
 
-def closed(
+def close_gap(
     products: Assortment, root: Bound, best: Draft | None, progress: Progress
 ) -> tuple[Draft | None, float, int]:
     """The best plan, the bound that is left, and the number of nodes."""
@@ -41,7 +41,7 @@ def closed(
             progress("branching on the lots", nodes, _MOST_NODES)
             if (part.to_stay == np.inf).all() or not can_carry(part, part.to_stay < 0):
                 continue
-            found = bound(part, no_progress, wider, target())
+            found = find_bound(part, no_progress, wider, target())
             draft = best_draft(part, found, tries=1) if found.value > target() else None
             best = draft if draft and (not best or draft.total > best.total) else best
             heapq.heappush(pending, (-found.value, next(order), part, found))

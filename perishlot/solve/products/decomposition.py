@@ -8,7 +8,7 @@ from perishlot.solve.core.status import Status
 from perishlot.solve.core.tolerances import allowed_gap
 from perishlot.solve.products.assortment import Assortment
 from perishlot.solve.products.bound import FARTHEST, Bound, typical_period
-from perishlot.solve.products.rounding import Draft, drafted
+from perishlot.solve.products.rounding import Draft, draft_plan
 
 _TRIES = 4  # choices that are rounded, if the first leaves a gap
 
@@ -82,14 +82,14 @@ def best_draft(products: Assortment, found: Bound, tries: int = _TRIES) -> Draft
         if shape in tried:
             continue
         tried.add(shape)
-        draft = drafted(products, choice, found.prices)
+        draft = draft_plan(products, choice, found.prices)
         best = draft if draft and (best is None or draft.total > best.total) else best
         if best and (found.value - best.total <= tolerance(products, best) or len(tried) >= tries):
             break
     return best
 
 
-def alone(products: Assortment, last_lot: np.ndarray) -> float:
+def profit_with_own_dispatches(products: Assortment, last_lot: np.ndarray) -> float:
     """The total if each product had dispatches of its own, and no limits."""
     values = products.values.at(dispatch_cost=products.dispatch_cost)
     gains = best_lots(decay_profit.MODEL, values, products.first_lot, last_lot)[1].gain

@@ -12,7 +12,7 @@ from perishlot.models.base import profit
 from perishlot.models.pyomo_model import DECISION_NAMES, linear_demand
 from perishlot.models.values import Array, Values
 from perishlot.models.watching import Activity
-from perishlot.solve.bridge.building import frozen, objective_of, watched
+from perishlot.solve.bridge.building import frozen, objective_of, watch_formulas
 from perishlot.solve.bridge.problems import Problems, instances
 from perishlot.solve.bridge.recording import record
 from perishlot.solve.certify.exact_model import exact_model
@@ -58,14 +58,14 @@ class Joint(NamedTuple):
         )
 
 
-def joint(
+def record_joint_model(
     products: Assortment, names: Sequence[Hashable], is_kept: Array, extend: Extension | None
 ) -> Joint:
     model = _built(products, names, is_kept, in_full=extend is not None)
     recording = original = record(model)
     if extend:
         before, activity = lost_edits.Snapshot.of(model), Activity(model=model)
-        with watched(activity):
+        with watch_formulas(activity):
             returned = extend(model)
         if activity.variables_read:
             raise frozen(activity)

@@ -73,13 +73,13 @@ def plan_of(
         (draft.total < 0, caveats.LOSS),
         (
             dropped,
-            Notice("dropped", f"Left out, for not paying for their room: {_listed(dropped)}."),
+            Notice("dropped", f"Left out, for not paying for their room: {_short_list(dropped)}."),
         ),
         (
             losers,
             Notice(
                 "loss",
-                f"These make a loss, even before the van is paid for: {_listed(losers)}. Use "
+                f"These make a loss, even before the van is paid for: {_short_list(losers)}. Use "
                 "may_drop (--may-drop) to leave such products out.",
             ),
         ),
@@ -104,7 +104,7 @@ def plan_of(
     )
 
 
-def _listed(names: Sequence[Hashable]) -> str:
+def _short_list(names: Sequence[Hashable]) -> str:
     more = f" and {len(names) - _LISTED:,} more" * (len(names) > _LISTED)
     return ", ".join(map(str, names[:_LISTED])) + more
 

@@ -33,13 +33,13 @@ def can_carry(products: Assortment, is_kept: Array) -> bool:
     return fits_the_van and products.rooms(least).sum() <= products.store
 
 
-def drafted(products: Assortment, choice: Choice, prices: Prices) -> Draft | None:
+def draft_plan(products: Assortment, choice: Choice, prices: Prices) -> Draft | None:
     """None if these products cannot all be carried."""
     if not (choice.is_kept.any() and can_carry(products, choice.is_kept)):
         return None
     best = None
     for _ in range(3):  # the best lots move a little with the period
-        choice = _fitted(products, choice, products.charged(prices.period, prices.van, 0))
+        choice = _fit_into_store(products, choice, products.charged(prices.period, prices.van, 0))
         choice, period, van_price = _best_period(products, choice, prices.period)
         prices, total = Prices(period, van_price, prices.store), products.total(choice, period)
         if best and total <= best.total + EXACTLY_FEASIBLE * abs(total):
@@ -48,7 +48,7 @@ def drafted(products: Assortment, choice: Choice, prices: Prices) -> Draft | Non
     return best if best and np.isfinite(best.total) else None
 
 
-def _fitted(products: Assortment, choice: Choice, charged: Values) -> Choice:
+def _fit_into_store(products: Assortment, choice: Choice, charged: Values) -> Choice:
     size, stride = np.broadcast_to(products.values.size, len(products)), 1.0
 
     def change(step: float) -> Array:

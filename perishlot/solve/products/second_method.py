@@ -20,7 +20,7 @@ from perishlot.solve.nlp.interface import Solver
 from perishlot.solve.nlp.optimality import examine
 from perishlot.solve.nlp.solutions import Solutions, as_they_are
 from perishlot.solve.products.assortment import Assortment
-from perishlot.solve.products.joint_model import Joint, joint
+from perishlot.solve.products.joint_model import Joint, record_joint_model
 from perishlot.solve.products.outcome import plan_of, without_answer
 from perishlot.solve.products.plan import Plan
 from perishlot.solve.products.rounding import Draft
@@ -45,7 +45,7 @@ def on_the_joint_model(
     """The decomposition's plan is the closed form here. It stands, or `extend` has displaced it."""
     options.progress("the joint model", 0, 0)
     whole, solvers = (
-        joint(products, names, draft.choice.is_kept, options.extend),
+        record_joint_model(products, names, draft.choice.is_kept, options.extend),
         Solvers.of_one_solve(options, settings),
     )
     point = whole.point_of(draft.choice, draft.prices.period)
@@ -67,7 +67,7 @@ def on_the_joint_model(
     held = whole.with_lots_held(point)
     del whole  # IPOPT needs the memory that a large model holds
     gc.collect()
-    return _cross_checked(plan, held, point, solvers.shared)
+    return _with_cross_check(plan, held, point, solvers.shared)
 
 
 def _with_answer(plan: Plan, answer: Answer) -> Plan:
@@ -76,7 +76,7 @@ def _with_answer(plan: Plan, answer: Answer) -> Plan:
     )
 
 
-def _cross_checked(plan: Plan, held: Problems, point: np.ndarray, solver: Solver) -> Plan:
+def _with_cross_check(plan: Plan, held: Problems, point: np.ndarray, solver: Solver) -> Plan:
     ours, found = (
         Solutions.at(held, point, Status.LOCALLY_OPTIMAL),
         multistart.polish(held, point * _START_SHARE, solver),

@@ -6,7 +6,7 @@ from perishlot.solve.core.options import Options
 from perishlot.solve.core.status import Status
 from perishlot.solve.products import branching, decomposition
 from perishlot.solve.products.assortment import Assortment
-from perishlot.solve.products.bound import bound as bound_of
+from perishlot.solve.products.bound import find_bound as bound_of
 from perishlot.solve.products.outcome import plan_of, with_nothing_carried, without_answer
 from perishlot.solve.products.plan import Plan
 
@@ -24,7 +24,7 @@ def find_plan(products: Assortment, names: Sequence[Hashable], options: Options)
     draft, bound = decomposition.best_draft(products, found), found.value
     checks = [f"Decomposition: prices on the limits bound every plan by {bound:.9g}."]
     if options.prove and len(products) <= branching.MAX_PRODUCTS:
-        draft, bound, nodes = branching.closed(products, found, draft, options.progress)
+        draft, bound, nodes = branching.close_gap(products, found, draft, options.progress)
         checks += [f"Branching on the lots ({nodes} nodes) lowers that to {bound:.9g}."] * (
             nodes > 0
         )

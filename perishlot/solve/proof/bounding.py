@@ -20,7 +20,7 @@ from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.core.status import Status
 from perishlot.solve.nlp import multistart
 from perishlot.solve.nlp.interface import Solver
-from perishlot.solve.nlp.judging import judged
+from perishlot.solve.nlp.judging import judge_rows
 from perishlot.solve.nlp.solutions import Solutions, as_they_are
 from perishlot.solve.proof import box, maingo
 from perishlot.solve.proof.attempt import Proof
@@ -51,13 +51,13 @@ def least_gain_of_interest(proof: Proof) -> float:
     return proof.gain - _SLACK * proof.tolerance.gap
 
 
-def bounded(problem: Problems, region: box.Box, proof: Proof, solver: Solver) -> Proof:
+def bound_region(problem: Problems, region: box.Box, proof: Proof, solver: Solver) -> Proof:
     """With a bound for this region, and the best point that turned up. `proof.bound` must hold for
     the region already, if only because it is ∞."""
     boxes = Boxes(region.lower, region.upper, np.array([proof.bound]))
     for effort in EFFORTS:
         slicer = Slicer(problem, _knees(problem, region, proof))
-        boxes, proof, program = _sliced(problem, slicer, boxes, proof, solver, effort)
+        boxes, proof, program = _cut_slices(problem, slicer, boxes, proof, solver, effort)
         if proof.gain == np.inf:
             return replace(proof, bound=np.inf)
         proof = _by_groups(problem, slicer, boxes, program, proof, solver, effort)
@@ -81,7 +81,7 @@ def _share_of_effort(steps: int) -> float:
     return min(1.0, _USUAL_STEPS / (steps + 1))
 
 
-def _sliced(
+def _cut_slices(
     problem: Problems,
     slicer: Slicer,
     boxes: Boxes,
@@ -185,11 +185,11 @@ def with_point(problem: Problems, proof: Proof, point: Array, solver: Solver) ->
     own = len(problem.lower)
     if len(point) != len(pieces_of(problem).problems.lower):  # its box had decided some conditions
         point = point[:own]
-    polished = judged(problem, multistart.polish(problem, point, solver))
+    polished = judge_rows(problem, multistart.polish(problem, point, solver))
     proof = _with_better(problem, proof, polished)
     raw = as_they_are(problem, point[:own], solver.tolerance)
     if raw.gain[0] > proof.gain + proof.tolerance.gap / 2:
-        proof = _with_better(problem, proof, judged(problem, raw))
+        proof = _with_better(problem, proof, judge_rows(problem, raw))
     return proof
 
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.models.values import Array
+from perishlot.solve.bridge.operations import EQUAL_FORMS
 from perishlot.solve.bridge.problems import Problems
-from perishlot.solve.bridge.tape import EQUAL_FORMS
 
 REACH = 1e12  # the least factor between the answer and an end that we choose
 _SPARE_REACH = 100  # so that the answer can move a little, and the box still do
@@ -50,7 +50,7 @@ def with_room(problem: Problems, lower: Array, upper: Array) -> tuple[Array, Arr
 
 
 @np.errstate(all="ignore")
-def around(problem: Problems, lower: Array, upper: Array, point: Array) -> Box:
+def box_around(problem: Problems, lower: Array, upper: Array, point: Array) -> Box:
     """Close the open sides. A bound of the user's own stands, however far out it is."""
     size, reach = abs(np.nan_to_num(point, posinf=0, neginf=0)), REACH * _SPARE_REACH
     ends = np.nan_to_num(abs(np.array([lower, upper])), posinf=0)

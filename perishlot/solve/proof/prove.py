@@ -14,7 +14,7 @@ import numpy as np
 
 from perishlot.models.values import Array
 from perishlot.solve.bridge.accuracy import tolerances
-from perishlot.solve.bridge.intervals import best_possible, narrowed
+from perishlot.solve.bridge.intervals import best_possible, narrow_bounds
 from perishlot.solve.bridge.problems import Problems
 from perishlot.solve.bridge.simplifying import with_equal_steps_shared, with_large_constants_moved
 from perishlot.solve.bridge.substitution import with_linear_forms_as_variables
@@ -22,12 +22,12 @@ from perishlot.solve.certify.constants import doubts
 from perishlot.solve.core.options import Options
 from perishlot.solve.core.status import Status, has_answer
 from perishlot.solve.nlp.interface import Solver
-from perishlot.solve.nlp.judging import judged
+from perishlot.solve.nlp.judging import judge_rows
 from perishlot.solve.nlp.runaways import Runaway, runaway
 from perishlot.solve.nlp.solutions import Solutions, as_they_are
 from perishlot.solve.proof import box, maingo
 from perishlot.solve.proof.attempt import Proof
-from perishlot.solve.proof.bounding import bounded, least_gain_of_interest, with_point
+from perishlot.solve.proof.bounding import bound_region, least_gain_of_interest, with_point
 
 MAX_VARIABLES = 20
 _WIDENINGS = 2
@@ -49,7 +49,7 @@ def prove(
     problems: Problems, known: Solutions, solver_for_one: Callable[[], Solver]
 ) -> Iterator[Proof]:
     """A proof for each problem, from the best point known for it. Each may get its own time."""
-    known = judged(problems, known)
+    known = judge_rows(problems, known)
     unproved = np.where(has_answer(known.status), Status.LOCALLY_OPTIMAL, Status.LOCALLY_INFEASIBLE)
     unproved[known.status == Status.UNBOUNDED] = Status.UNBOUNDED
     allowed = tolerances(problems, known.points, np.nan_to_num(known.gain, neginf=0))
@@ -61,12 +61,12 @@ def prove(
         for i, each in enumerate(allowed)
     ]
     at_least = np.array([least_gain_of_interest(proof) for proof in proofs])
-    lower, upper, is_empty = narrowed(problems, at_least)
+    lower, upper, is_empty = narrow_bounds(problems, at_least)
     ceilings = np.where(is_empty, -np.inf, best_possible(problems, lower, upper))
     for i, proof in enumerate(proofs):
         problem, proof = problems.take([i]), replace(proof, bound=ceilings[i])
         if is_empty[i] and proof.status != Status.UNBOUNDED:
-            proof = _concluded(problem, proof)
+            proof = _conclude(problem, proof)
         else:
             proof = _in_boxes(problem, lower[:, [i]], upper[:, [i]], proof, solver_for_one())
         yield replace(
@@ -79,9 +79,9 @@ def _in_boxes(problem: Problems, lower: Array, upper: Array, proof: Proof, solve
     for _ in range(1 + _WIDENINGS):
         # Where points run off towards a limit, one further in may beat that limit.
         centre = problem.initial if proof.status == Status.UNBOUNDED else proof.best.points
-        region = box.around(problem, lower, upper, centre)
+        region = box.box_around(problem, lower, upper, centre)
         ends = tuple(box.chosen_ends(problem, region))
-        proof = bounded(
+        proof = bound_region(
             problem, region, replace(proof, bound=ceiling, chosen_ends=ends, reason=""), solver
         )
         if ends and proof.gain < np.inf:
@@ -91,9 +91,9 @@ def _in_boxes(problem: Problems, lower: Array, upper: Array, proof: Proof, solve
                 Status.UNBOUNDED
             )
         if not (too_near := region.falls_short_of(proof.best.points) if proof.has_point else []):
-            return _concluded(problem, proof)
+            return _conclude(problem, proof)
     name = problem.tape.variables[too_near[0]].name
-    best = judged(problem, proof.with_status(Status.LOCALLY_OPTIMAL).best)
+    best = judge_rows(problem, proof.with_status(Status.LOCALLY_OPTIMAL).best)
     reason = f"better points keep turning up as {name} grows or nears 0, so narrow its bounds"
     return replace(proof, best=best, bound=np.inf, reason=reason)
 
@@ -119,7 +119,7 @@ def _with_a_look_beyond(problem: Problems, region: box.Box, proof: Proof, solver
     return with_point(problem, proof, points[:, [merit.argmax()]], solver)
 
 
-def _concluded(problem: Problems, proof: Proof) -> Proof:
+def _conclude(problem: Problems, proof: Proof) -> Proof:
     if proof.has_point:
         return proof.with_status(Status.LOCALLY_OPTIMAL).against(proof.gain)
     if proof.bound > -np.inf:

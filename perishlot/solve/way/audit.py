@@ -49,7 +49,7 @@ def audits(problems: Problems, points: Array) -> list[Audit]:
             dict(zip(names, declared[:, i].tolist(), strict=True)),
             float(objectives[i]) + 0.0,
         )
-        sentence = _passed(problems, "by interval arithmetic")
+        sentence = _audit_sentence(problems, "by interval arithmetic")
         found.append(
             Audit(
                 values,
@@ -92,7 +92,7 @@ def _where_floats_suffice(problems: Problems, declared: Array, gains: Array) -> 
     return np.where(is_sure, objective.value, nothing)
 
 
-def _passed(problem: Problems, how: str) -> str:
+def _audit_sentence(problem: Problems, how: str) -> str:
     tape = problem.tape
     return (
         f"Audit: on your own model, {how}, the answer meets {len(tape.constraints):,} "
@@ -140,7 +140,7 @@ def _audit(
             Notice("audit-failed", sentence),
             tolerance,
         )
-    sentence = _passed(problem, "in arbitrary precision")
+    sentence = _audit_sentence(problem, "in arbitrary precision")
     if value and value.is_limit:
         sentence += " The formula divides by 0 there, so that is its limit."
     return Audit(

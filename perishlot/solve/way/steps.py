@@ -14,7 +14,7 @@ from perishlot.solve.core.agreement import CrossCheck
 from perishlot.solve.core.options import Options, SolverSettings
 from perishlot.solve.core.status import Status, is_proved
 from perishlot.solve.nlp.interface import Solver
-from perishlot.solve.nlp.judging import judged
+from perishlot.solve.nlp.judging import judge_rows
 from perishlot.solve.nlp.solutions import Solutions
 from perishlot.solve.nlp.solvers import solver_named
 from perishlot.solve.proof.attempt import Proof
@@ -102,7 +102,7 @@ def proofs_for(problems: Problems, best: Solutions, solvers: Solvers, obstacle: 
     """An attempt wherever these points leave the answer open, unless there is an obstacle."""
     # A closed form's proof holds of its own value. If the point is not worth that, it is open too.
     claimed = best.gain.copy()
-    best = judged(problems, best, np.flatnonzero(best.status == Status.OPTIMAL))
+    best = judge_rows(problems, best, np.flatnonzero(best.status == Status.OPTIMAL))
     is_open = ~is_proved(best.status) & (best.gain < np.inf)
     bounds = np.where(best.status == Status.OPTIMAL, claimed, np.inf)
     proofs = [

@@ -14,7 +14,7 @@ import numpy as np
 
 from perishlot.models.values import Array
 from perishlot.solve.bridge.in_floats import in_floats
-from perishlot.solve.bridge.tape import NUMPY
+from perishlot.solve.bridge.operations import NUMPY
 from perishlot.solve.certify.arithmetic import PRECISE, Number
 from perishlot.solve.certify.formula import Formula, Node
 
@@ -44,26 +44,26 @@ class Coefficient(NamedTuple):
         return _KEYS.mpf(self.probe)
 
     def __neg__(self) -> "Coefficient":
-        return _combined("negate", -self.probe, self)
+        return _combine("negate", -self.probe, self)
 
     def plus(self, other: "Coefficient") -> "Coefficient":
         total, largest = self.probe + other.probe, max(abs(self.probe), abs(other.probe))
         if abs(total) <= _EXACTLY * largest:
             return ZERO
-        found = _combined("sum", total, self, other)
+        found = _combine("sum", total, self, other)
         is_cancelling = found.has_series and abs(total) < CANCELS * largest
         return found._replace(has_cancelled=True) if is_cancelling else found
 
     def times(self, other: "Coefficient") -> "Coefficient":
         if self is ONE or other is ONE:
             return other if self is ONE else self
-        return _combined("multiply", self.probe * other.probe, self, other)
+        return _combine("multiply", self.probe * other.probe, self, other)
 
     def to_the(self, power: int) -> "Coefficient":
         """Raises ZeroDivisionError for a negative power of 0."""
         if power == 1 or self is ONE:
             return self
-        found = _combined("power", self.probe**power, self, constant(power))
+        found = _combine("power", self.probe**power, self, constant(power))
         return found._replace(divides_by_rate=True) if power < 0 and self.has_rate else found
 
 
@@ -89,19 +89,19 @@ def function_of(operation: str, operands: Sequence[Coefficient]) -> Coefficient:
     """Any but exp and log gets a random probe: max(a, b) is a at some values, but not at all."""
     [x, *_] = probes = [each.probe for each in operands]
     if operation == "exp" and abs(x) < _LARGEST_EXPONENT:
-        return _combined(operation, PRECISE.exp(x), *operands)
+        return _combine(operation, PRECISE.exp(x), *operands)
     if operation == "log" and x > 0:
-        found = _combined(operation, PRECISE.log(x), *operands)
+        found = _combine(operation, PRECISE.log(x), *operands)
         return found._replace(has_cancelled=True) if abs(x - 1) < CANCELS else found
     with np.errstate(all="ignore"):
         about = float(NUMPY[operation](*map(np.float64, probes)))
     chance = Random(f"{operation}{[each.key for each in operands]!r}").random()
     probe = PRECISE.mpf(about if about and np.isfinite(about) else 1)
     probe *= 1 + PRECISE.mpf(_MOVED * chance)
-    return _combined(operation, probe, *operands, is_exact=False)
+    return _combine(operation, probe, *operands, is_exact=False)
 
 
-def _combined(operation: str, probe: Number, *operands: Any, is_exact: bool = True) -> Coefficient:
+def _combine(operation: str, probe: Number, *operands: Any, is_exact: bool = True) -> Coefficient:
     is_constant = is_exact and all(each.formula is None for each in operands)
     return Coefficient(
         probe,

@@ -51,7 +51,7 @@ class Factors:
     def _named(self, key: Hashable, **fields: object) -> Polynomial:
         if key not in self._by_key:
             self._by_key[key] = Factor(len(self._by_key), **fields)  # type: ignore[arg-type]
-        return alone(self._by_key[key])
+        return monomial(self._by_key[key])
 
     def step(self, step: int, key: Hashable) -> Polynomial:
         return self._named(key, kind="step", step=step)
@@ -66,7 +66,7 @@ class Factors:
             return None
         first = min(polynomial, key=order_of)
         ratio = polynomial[first].times(factor.inside[first].to_the(-1))
-        return scaled(alone(factor), ONE if ratio.key == 1 else ratio)
+        return times_coefficient(monomial(factor), ONE if ratio.key == 1 else ratio)
 
     def single_term(self, polynomial: Polynomial) -> Polynomial:
         """θ·T − θ·t becomes θ times the factor T − t."""
@@ -82,7 +82,7 @@ class Factors:
         return product(outside, factor)
 
 
-def alone(factor: Factor, power: int = 1) -> Polynomial:
+def monomial(factor: Factor, power: int = 1) -> Polynomial:
     return {frozenset({(factor, power)} if power else ()): ONE}
 
 
@@ -105,7 +105,9 @@ def key_of(polynomial: Polynomial) -> Hashable:
 
 def _shape(polynomial: Polynomial) -> Hashable:
     """Equal for sums that are multiples of one another."""
-    return "sum", key_of(scaled(polynomial, polynomial[min(polynomial, key=order_of)].to_the(-1)))
+    return "sum", key_of(
+        times_coefficient(polynomial, polynomial[min(polynomial, key=order_of)].to_the(-1))
+    )
 
 
 def shared_powers(terms: Iterable[Powers]) -> Powers:
@@ -127,14 +129,14 @@ def total(parts: Iterable[Polynomial]) -> Polynomial:
     return {powers: each for powers, each in found.items() if each.probe}
 
 
-def scaled(polynomial: Polynomial, coefficient: Coefficient) -> Polynomial:
+def times_coefficient(polynomial: Polynomial, coefficient: Coefficient) -> Polynomial:
     return {powers: each.times(coefficient) for powers, each in polynomial.items()}
 
 
 def product(*parts: Polynomial) -> Polynomial:
     def of_two(left: Polynomial, right: Polynomial) -> Polynomial:
         return total(
-            {_joined(first, second): a.times(b)}
+            {_multiply_powers(first, second): a.times(b)}
             for first, a in left.items()
             for second, b in right.items()
         )
@@ -142,7 +144,7 @@ def product(*parts: Polynomial) -> Polynomial:
     return reduce(of_two, parts) if parts else {NO_POWERS: ONE}
 
 
-def _joined(first: Powers, second: Powers) -> Powers:
+def _multiply_powers(first: Powers, second: Powers) -> Powers:
     powers = dict(first)
     for factor, power in second:
         powers[factor] = powers.get(factor, 0) + power
@@ -154,20 +156,20 @@ def inverse(term: Polynomial) -> Polynomial:
     return {frozenset((factor, -power) for factor, power in powers): coefficient.to_the(-1)}
 
 
-def opened(polynomial: Polynomial) -> Polynomial:
+def multiply_out(polynomial: Polynomial) -> Polynomial:
     """With every sum multiplied out, but for divisors."""
 
     def of_factor(factor: Factor, power: int) -> Polynomial:
         if factor.kind != "sum" or power < 0 or len(factor.inside) ** power > _MOST_OPENED:
-            return alone(factor, power)
-        return product(*[opened(factor.inside)] * power)
+            return monomial(factor, power)
+        return product(*[multiply_out(factor.inside)] * power)
 
     def of_term(powers: Powers) -> Polynomial:
         found = product()
         for factor, power in sorted(powers, key=lambda pair: pair[0].number):
             part = of_factor(factor, power)
             fits = len(found) * len(part) <= _MOST_OPENED
-            found = product(found, part if fits else alone(factor, power))
+            found = product(found, part if fits else monomial(factor, power))
         return found
 
-    return total(scaled(of_term(powers), each) for powers, each in polynomial.items())
+    return total(times_coefficient(of_term(powers), each) for powers, each in polynomial.items())

@@ -15,7 +15,7 @@ from perishlot.solve.bridge.cancelling.polynomials import (
     key_of,
     of_coefficient,
     product,
-    scaled,
+    times_coefficient,
     total,
 )
 from perishlot.solve.bridge.cancelling.series import (
@@ -82,7 +82,7 @@ class Reading:
             case "sum", _:
                 return total(operands)
             case "negate", [x]:
-                return scaled(x, -ONE)
+                return times_coefficient(x, -ONE)
             case "multiply", [x, y]:
                 return self._product(x, y)
             case "divide", [x, y] if divisor := self._single_term(y):
@@ -116,7 +116,9 @@ class Reading:
                 found = self._product(found, base)
             return found
         if set(base) == {NO_POWERS} and base[NO_POWERS].probe > 0:  # as in (1 − θ)^T
-            return self._exponential(scaled(exponent, function_of("log", [base[NO_POWERS]])))
+            return self._exponential(
+                times_coefficient(exponent, function_of("log", [base[NO_POWERS]]))
+            )
         if set(exponent) - {NO_POWERS} and (logarithm := self._logarithm(base)):
             return self._exponential(product(self._as_factor(exponent), logarithm))
         return None
@@ -142,10 +144,12 @@ class Reading:
             return None
         first = argument[NO_POWERS]
         k = outside.times(first.to_the(int(sign.probe)))
-        u = scaled({powers: each for powers, each in argument.items() if powers}, first.to_the(-1))
+        u = times_coefficient(
+            {powers: each for powers, each in argument.items() if powers}, first.to_the(-1)
+        )
         if k.key != 1 and (k.probe <= 0 or any(abs(each.probe) > CANCELS for each in u.values())):
             return None
-        logarithm = scaled(self.factors.series(Remainder("log", 0), u), sign)
+        logarithm = times_coefficient(self.factors.series(Remainder("log", 0), u), sign)
         return total([logarithm, {} if k.key == 1 else of_coefficient(function_of("log", [k]))])
 
 

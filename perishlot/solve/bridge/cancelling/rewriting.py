@@ -11,8 +11,8 @@ from perishlot.solve.bridge.cancelling.coefficients import Coefficient, formula_
 from perishlot.solve.bridge.cancelling.polynomials import (
     Factor,
     Polynomial,
-    alone,
     factors_of,
+    monomial,
     order_of,
     product,
     shared_powers,
@@ -150,7 +150,7 @@ class _Writer:
             if len(family) > 1:
                 inside = {powers: each for powers, each in printed.items() if powers & family}
                 rest = {powers: each for powers, each in printed.items() if powers not in inside}
-                inside = with_exponents_added(self._factors, product(inside, alone(pivot, -1)))
+                inside = with_exponents_added(self._factors, product(inside, monomial(pivot, -1)))
                 part = self._add(
                     "multiply", self._factor(pivot), self._sum(inside, by_exponentials=True)
                 )
@@ -163,7 +163,9 @@ class _Writer:
             factor, is_divisor = shared
             terms = [p for p in rest if any(f is factor and (n < 0) == is_divisor for f, n in p)]
             outside = shared_powers(terms)
-            inside = product({p: rest.pop(p) for p in terms}, *(alone(f, -n) for f, n in outside))
+            inside = product(
+                {p: rest.pop(p) for p in terms}, *(monomial(f, -n) for f, n in outside)
+            )
             parts.append(
                 self._times(self._sum(inside, by_exponentials=by_exponentials), dict(outside))
             )

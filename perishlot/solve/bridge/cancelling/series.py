@@ -16,13 +16,13 @@ from perishlot.solve.bridge.cancelling.polynomials import (
     Factors,
     Polynomial,
     Powers,
-    alone,
     factors_of,
     inverse,
+    monomial,
+    multiply_out,
     of_coefficient,
-    opened,
     product,
-    scaled,
+    times_coefficient,
     total,
 )
 from perishlot.solve.bridge.remainders import HIGHEST_ORDER, Remainder
@@ -42,7 +42,7 @@ def exponential(factors: Factors, u: Polynomial) -> Polynomial:
 
 def are_related(first: Factor, second: Factor) -> bool:
     """Whether two exponents grow with the same thing, as θ·T and r·(T − t) do."""
-    return bool((set(opened(first.inside)) & set(opened(second.inside))) - {NO_POWERS})
+    return bool((set(multiply_out(first.inside)) & set(multiply_out(second.inside))) - {NO_POWERS})
 
 
 def with_exponents_added(factors: Factors, polynomial: Polynomial) -> Polynomial:
@@ -66,11 +66,11 @@ def with_exponents_added(factors: Factors, polynomial: Polynomial) -> Polynomial
     def of_family(family: list[tuple[Factor, int]]) -> Polynomial:
         [(factor, power), *others] = family
         if not factor.is_exponential or (power == 1 and not others):
-            return alone(factor, power)
-        u = total(scaled(each.inside, constant(n)) for each, n in family)
+            return monomial(factor, power)
+        u = total(times_coefficient(each.inside, constant(n)) for each, n in family)
         return exponential(factors, without_cancelling(factors, u))
 
-    return total(scaled(of_term(powers), each) for powers, each in polynomial.items())
+    return total(times_coefficient(of_term(powers), each) for powers, each in polynomial.items())
 
 
 def without_cancelling(
@@ -84,7 +84,7 @@ def without_cancelling(
         }
         for powers in polynomial
     }
-    polynomial = _expanded(factors, polynomial, logarithms)  # 1 + u has lost digits already
+    polynomial = _expand(factors, polynomial, logarithms)  # 1 + u has lost digits already
     for _ in range(_ROUNDS):
         wanted: dict[Powers, dict[Factor, int]] = defaultdict(dict)
         for terms in _cancelling_terms(polynomial) if 1 < len(polynomial) < _MOST_TERMS else ():
@@ -92,7 +92,7 @@ def without_cancelling(
                 wanted[powers] |= {f: n for f, n in differing.items() if f not in kept}
         if not any(wanted.values()):
             break
-        polynomial = _expanded(factors, polynomial, wanted)
+        polynomial = _expand(factors, polynomial, wanted)
     return polynomial
 
 
@@ -104,7 +104,7 @@ def _with_close_rates_apart(factors: Factors, polynomial: Polynomial) -> Polynom
         for first in (each for each in exponentials[:i] if powers in each.inside):
             difference = rate.plus(-first.inside[powers])
             if abs(difference.probe) < CANCELS * abs(rate.probe):
-                apart = product(alone(first), exponential(factors, {powers: difference}))
+                apart = product(monomial(first), exponential(factors, {powers: difference}))
                 polynomial = total(
                     product({term - {(second, 1)}: each}, apart)
                     if (second, 1) in term
@@ -128,7 +128,7 @@ def _cancelling_terms(polynomial: Polynomial) -> Iterator[list[Powers]]:
         leading = coefficient.probe
         for factor, power in series:
             leading /= factor.remainder.inverse_at_zero**power
-        for shape, each in opened(product({powers - series: ONE}, denominator)).items():
+        for shape, each in multiply_out(product({powers - series: ONE}, denominator)).items():
             parts[shape].append((powers, leading * each.probe))
     for found in parts.values():
         little = CANCELS * max(abs(value) for _, value in found)
@@ -156,14 +156,14 @@ def _what_differs(terms: list[Powers]) -> dict[Powers, dict[Factor, int]]:
     return {}
 
 
-def _expanded(
+def _expand(
     factors: Factors, polynomial: Polynomial, wanted: dict[Powers, dict[Factor, int]]
 ) -> Polynomial:
     def of_term(powers: Powers) -> Polynomial:
         found = {powers: polynomial[powers]}
         for factor, power in sorted(wanted.get(powers, {}).items(), key=lambda p: p[0].number):
             parts = [_next_form(factors, factor, is_divisor=power < 0)] * abs(power)
-            found = product(found, alone(factor, -power), *parts)
+            found = product(found, monomial(factor, -power), *parts)
         return found
 
     return total(map(of_term, polynomial))
@@ -177,10 +177,10 @@ def _next_form(factors: Factors, factor: Factor, *, is_divisor: bool) -> Polynom
     rest = product(u, factors.series(remainder.next, u))
     if remainder == ("log", 0):
         return inverse(rest) if is_divisor else rest
-    rest = scaled(rest, -ONE) if remainder.of == "log" else rest
+    rest = times_coefficient(rest, -ONE) if remainder.of == "log" else rest
     inverse_at_zero = constant(remainder.inverse_at_zero)
     if not is_divisor:
         return total([of_coefficient(inverse_at_zero.to_the(-1)), rest])
     # From f = f(0) + rest: 1/f = (1 − rest/f)/f(0).
-    share = scaled(product(rest, alone(factor, -1)), -ONE)
-    return scaled(total([product(), share]), inverse_at_zero)
+    share = times_coefficient(product(rest, monomial(factor, -1)), -ONE)
+    return times_coefficient(total([product(), share]), inverse_at_zero)
