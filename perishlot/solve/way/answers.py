@@ -87,7 +87,7 @@ def certified_answers(problems: Problems, proofs: list[Proof], solver: Solver) -
 
 def _with_a_point(proof: Proof, audit: Audit) -> Answer:
     gap = np.inf if audit.warning else proof.bound - audit.gain
-    gap = gap if gap > NO_GAP * abs(audit.gain) else 0.0
+    gap = 0.0 if gap <= NO_GAP * abs(audit.gain) else gap  # NaN stays, and proves nothing
     status = Status.OPTIMAL if gap <= audit.tolerance.gap else Status.LOCALLY_OPTIMAL
     best = proof.best._replace(
         status=np.array([status]), gain=np.array([audit.gain]), points=audit.point

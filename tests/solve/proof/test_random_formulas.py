@@ -18,13 +18,18 @@ PARTS = [
     lambda f, x, y, k, r: x / (k + y**2),
     lambda f, x, y, k, r: (x - k) * (k * y - x),
     lambda f, x, y, k, r: abs(x - k),
-    lambda f, x, y, k, r: f.where(x <= k, y, x + 1),
+    lambda f, x, y, k, r: f.where(as_compared(x) <= k, y, x + 1),
     lambda f, x, y, k, r: k * f.exp(-50 * (x - k) ** 2),
     lambda f, x, y, k, r: x * (1 - f.exp(-40 * k * y**2)),
     lambda f, x, y, k, r: (1 - f.exp(-r * x**2)) / r,
     lambda f, x, y, k, r: (f.exp(-r * x**2) - f.exp(-r * y**2)) / r,
     lambda f, x, y, k, r: f.log(1 + r * x**2) / r - y,
 ]
+
+
+def as_compared(x):
+    """A condition is decided on floats, so |0.06 - 1.03| <= 0.97 holds, as it does in Pyomo."""
+    return float(x) if isinstance(x, mpmath.mpf) else x
 
 
 def formula(rng, depth):
