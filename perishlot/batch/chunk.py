@@ -110,11 +110,9 @@ def _solve_together(
         np.broadcast_to(end, group.rows.shape) for end in q_bar_range(group.model, values)
     )
     usable = np.flatnonzero(last - first < MAX_VALUES)
-    values, lots, rows = (
-        values.take(usable),
-        LotRange(first[usable], last[usable]),
-        group.rows[usable],
-    )
+    values = values.take(usable)
+    lots = LotRange(first[usable], last[usable])
+    rows = group.rows[usable]
     if not group.is_extended:
         return rows, solve_plain(job, group.model, values, lots) if len(rows) else {}
     from perishlot.batch.lot_rows import solve_lot_rows

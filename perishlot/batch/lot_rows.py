@@ -4,6 +4,7 @@ The closed form knows nothing of what was added. Where its optimum meets the con
 the row, and elsewhere it bounds the lots that are worth a proof.
 """
 
+import math
 from dataclasses import replace
 from time import perf_counter
 
@@ -152,9 +153,8 @@ def _find_settled_lots(
     for count in _LOTS_TRIED:
         rows = np.flatnonzero(is_wanted & np.isnan(found))
         count = int(min(count, (lots.last - lots.first + 1)[rows].max(initial=1)))
-        for part in (
-            np.array_split(rows, -(-len(rows) * count // _LOTS_AT_A_TIME)) if len(rows) else ()
-        ):
+        parts = math.ceil(len(rows) * count / _LOTS_AT_A_TIME)
+        for part in np.array_split(rows, parts) if parts else ():
             q_bars = np.linspace(lots.first[part], lots.last[part], count, axis=1).round().ravel()
             at = values.take(owner := np.repeat(part, count))
             closed = per_lot.solve(model, at.at(q_bar=q_bars))

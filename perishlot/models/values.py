@@ -39,10 +39,8 @@ def values_from(fields: Mapping[str, Any], *, linear_demand: bool = True) -> Val
     )
     if linear_demand:
         values.max_price = np.minimum(values.max_price, values.market_size / values.price_slope)
-        values.min_demand, values.max_demand = (
-            demand_at(values, values.max_price),
-            demand_at(values, values.min_price),
-        )
+        values.min_demand = demand_at(values, values.max_price)
+        values.max_demand = demand_at(values, values.min_price)
     return values
 
 

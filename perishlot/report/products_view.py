@@ -42,10 +42,8 @@ def _sections(plan: Plan) -> Iterator[Section]:
         return
     detail, results = plan.detail, plan.products.iloc[:, -4:]
     shown = np.sort(np.argsort(-abs(results.profit.to_numpy()), kind="stable")[:_ROWS])
-    loads, rooms = (
-        detail.products.loads(detail.choice, plan.period),
-        detail.products.rooms(detail.choice),
-    )
+    loads = detail.products.loads(detail.choice, plan.period)
+    rooms = detail.products.rooms(detail.choice)
     columns: dict[str, Any] = {"product": [detail.names[i] for i in shown]}
     columns |= results.iloc[shown].astype(object).to_dict("list") | {
         "load": loads[shown].tolist(),

@@ -81,10 +81,8 @@ def _by_a_solver(method: str, scenario: Scenario, options: Options) -> Entry:
     if result.best is None or "audit-failed" in result.warning_codes:
         status = "failed" if result.best else result.status
         return Entry(status, seconds=seconds, iterations=count, message=result.warnings[0])
-    decisions, sign = (
-        result.best.decisions | result.variables,
-        1 if result.sense == "maximize" else -1,
-    )
+    decisions = result.best.decisions | result.variables
+    sign = 1 if result.sense == "maximize" else -1
     return Entry(result.status, decisions, result.best.objective, seconds, count, sign=sign)
 
 

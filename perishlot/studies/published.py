@@ -150,12 +150,10 @@ def eq_57(values: Values, period: Any) -> Any:
 
 def eq_58(values: Values) -> list[Array]:
     """Both roots of C·T² + B·T + A, the reverse of the printed order."""
-    a, slope, v, shipping = (
-        values.market_size,
-        values.price_slope,
-        values.demand_growth,
-        values.shipping_cost,
-    )
+    a = values.market_size
+    slope = values.price_slope
+    v = values.demand_growth
+    shipping = values.shipping_cost
     drift = v * (values.q_bar + 1) / (4 * demand_profit.growth(values))
     eq_59 = values.dispatch_cost - slope * demand_profit.supply_cost(values) ** 2 / 4
     eq_60 = -drift * demand_profit.supply_cost(values)

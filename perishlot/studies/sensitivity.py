@@ -122,11 +122,9 @@ def measures(result: Result) -> dict[str, Any]:
 
 def _with_integers_held(base: Result) -> Scenario:
     assert base.best
-    scenario, best, decisions = (
-        base.scenario,
-        base.best.decisions,
-        model_of(base.scenario).decisions,
-    )
+    scenario = base.scenario
+    best = base.best.decisions
+    decisions = model_of(base.scenario).decisions
     if not decisions:
         return scenario.replace(min_q_bar=best["q_bar"], max_q_bar=best["q_bar"])
     held = [f"{name} == {best[name]}" for name, each in decisions.items() if each.integer]
@@ -168,16 +166,12 @@ def _row_against_base(outcome: Result | Exception, base: Result) -> dict[str, An
     if isinstance(outcome, Exception):
         is_input = isinstance(outcome, InputError)
         words = " ".join(str(outcome).splitlines()) if is_input else repr(outcome)
-        best, row = (
-            {},
-            {"status": INVALID if is_input else "failed", "agree": None, "message": words},
-        )
+        best = {}
+        row = {"status": INVALID if is_input else "failed", "agree": None, "message": words}
     else:
         notices = without(outcome.warnings, "nlp-sampled", "table-sampled")
-        best, row = (
-            measures(outcome),
-            {"status": outcome.status, "agree": outcome.agree, "message": " ".join(notices)},
-        )
+        best = measures(outcome)
+        row = {"status": outcome.status, "agree": outcome.agree, "message": " ".join(notices)}
     for name, old in measures(base).items():
         new = best.get(name, np.nan)
         # Relative to the base's size, so that a rise is positive even from a loss.

@@ -56,11 +56,9 @@ class Checkpoint:
     def _check(self, line: bytes) -> None:
         try:
             header = json.loads(line)
-            is_ours, version, identity = (
-                header["format"] == FORMAT,
-                header["version"],
-                header["identity"],
-            )
+            is_ours = header["format"] == FORMAT
+            version = header["version"]
+            identity = header["identity"]
         except (ValueError, TypeError, KeyError):
             is_ours = False
         again = "or leave out --resume to start again"

@@ -35,10 +35,8 @@ def without_outer_logs(problems: Problems, margin: float = INSIDE_A_PIECE) -> Pr
     rows = [i for i, each in enumerate(tape.constraints) if tape.steps[each.body][0] == "log"]
     if not rows:
         return problems
-    constraints, sizes = (
-        list(tape.constraints),
-        sizes_of(tape, problems.replay(problems.initial), tape.constraint_steps),
-    )
+    constraints = list(tape.constraints)
+    sizes = sizes_of(tape, problems.replay(problems.initial), tape.constraint_steps)
     lower, upper = problems.constraint_lower.copy(), problems.constraint_upper.copy()
     for i in rows:
         [argument] = tape.steps[constraints[i].body].operands

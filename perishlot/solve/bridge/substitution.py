@@ -42,10 +42,8 @@ def _lines(problems: Problems) -> dict[int, Line]:
     values, varies = problems.replay(problems.initial), tape.varying
     for index, (operation, operands, detail) in enumerate(tape.steps):
         moving = [lines.get(i) for i in operands if varies[i]]
-        parts, others = (
-            [each for each in moving if each],
-            [values[i] for i in operands if not varies[i]],
-        )
+        parts = [each for each in moving if each]
+        others = [values[i] for i in operands if not varies[i]]
         if operation == "variable":
             lines[index] = Line(detail, 0.0, 1.0)
         elif len(parts) == len(moving) and len({each.variable for each in parts}) == 1:

@@ -38,7 +38,7 @@ def exactly(number: Number) -> Range:
     return (number._mpf_,) * 2 if isinstance(number, PRECISE.mpf) else _of_float(float(number))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=256)  # more would pin the memory of a large model long after its use
 def _of_float(number: float) -> Range:
     return (libmp.from_float(number),) * 2
 
@@ -149,10 +149,8 @@ class Arithmetic:
         if not all(are_real):
             raise TooFewDigitsError if any(are_real) else UndefinedError
         low, high = sorted(ends)
-        low, high = (
-            low - points.ldexp(abs(low), -self.bits),
-            high + points.ldexp(abs(high), -self.bits),
-        )
+        low = low - points.ldexp(abs(low), -self.bits)
+        high = high + points.ldexp(abs(high), -self.bits)
         return low._mpf_, high._mpf_
 
 

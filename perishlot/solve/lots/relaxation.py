@@ -9,10 +9,8 @@ from perishlot.solve.lots.search import FIRST_LOOK, Search
 
 def without_constraints(problem: LotProblem, search: Search) -> LotProblem | None:
     """None if the objective has variables of the user's, which constraints may define."""
-    scenario, options = (
-        problem.scenario,
-        replace(problem.options, progress=no_progress, nlp_rows=FIRST_LOOK),
-    )
+    scenario = problem.scenario
+    options = replace(problem.options, progress=no_progress, nlp_rows=FIRST_LOOK)
     if not (search.table.is_changed.any() or problem.model.constraints):
         method = "closed-form" if problem.uses_closed_form else "nlp"
         free = scenario.replace(constraints=())

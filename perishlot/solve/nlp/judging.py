@@ -70,10 +70,8 @@ def _judge_row(problem: Problems, found: Solutions) -> Solutions:
     if status[0] == Status.UNBOUNDED:
         if way_out := runaway(problem, found.points):
             return found._replace(gain=np.array([way_out.gain]))
-        gain, status = (
-            float(problem.assess(found.points).gain[0]),
-            np.array([Status.LOCALLY_OPTIMAL]),
-        )
+        gain = float(problem.assess(found.points).gain[0])
+        status = np.array([Status.LOCALLY_OPTIMAL])
     verdict = verdict_on(problem, found.points, gain)
     if verdict.faults:
         return found._replace(status=status, gain=np.array([gain]))  # the audit will report them

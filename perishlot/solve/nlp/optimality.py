@@ -145,10 +145,8 @@ class _Local:
             from scipy.optimize import nnls
 
             upper, lower = np.flatnonzero(at_upper[:, i]), np.flatnonzero(at_lower[:, i])
-            rows, signs = (
-                np.concatenate([upper, lower]),
-                np.repeat([1.0, -1.0], [len(upper), len(lower)]),
-            )
+            rows = np.concatenate([upper, lower])
+            signs = np.repeat([1.0, -1.0], [len(upper), len(lower)])
             normals = self.jacobian[i][rows][:, self.free[i]].T * signs
             lengths = np.maximum(np.linalg.norm(normals, axis=0), _TINY)
             weights = nnls(normals / lengths, self.gradient[i, self.free[i]])[0]

@@ -71,10 +71,8 @@ def _improving_gains(problem: Problems, point: Array, way: Way) -> list[Number]:
         for i, variable in enumerate(tape.variables):
             values[i] *= PRECISE.mpf(factor) ** way.get(i, 0)
             if variable.line:  # as a float, the price could not tell λ = 1e-20 from 0
-                a, slope = (
-                    problem.numbers[variable.line[0], 0],
-                    problem.numbers[variable.line[1], 0],
-                )
+                a = problem.numbers[variable.line[0], 0]
+                slope = problem.numbers[variable.line[1], 0]
                 values[i] = (float(a) - values[i]) / float(slope)
         found = certificate(problem.judges[0, 0], problem.by_name(values), others, least_bits=_BITS)
         if found.value is None or found.broken:

@@ -38,10 +38,8 @@ def best_points(problems: Problems, base: Array, variables: list[int]) -> list[A
 
     scores = _score(problems, points_at(places))
     order = np.argsort(-scores, axis=0, kind="stable")[:_KEPT]
-    places, scores = (
-        np.take_along_axis(places, order[None], 1),
-        np.take_along_axis(scores, order, 0),
-    )
+    places = np.take_along_axis(places, order[None], 1)
+    scores = np.take_along_axis(scores, order, 0)
     for step in _STEPS:
         for i in range(len(variables)):
             trials = np.concatenate([places, places], axis=1)
@@ -56,11 +54,9 @@ def best_points(problems: Problems, base: Array, variables: list[int]) -> list[A
 
 
 def _value_at_place(problems: Problems, variable: int, place: Array) -> Array:
-    low, high, place = (
-        problems.lower[variable],
-        problems.upper[variable],
-        np.clip(place, -_END, _END),
-    )
+    low = problems.lower[variable]
+    high = problems.upper[variable]
+    place = np.clip(place, -_END, _END)
     value = np.select(
         [np.isfinite(low + high), np.isfinite(low), np.isfinite(high)],
         [low + (high - low) / (1 + np.exp(-place)), low + np.exp(place), high - np.exp(place)],

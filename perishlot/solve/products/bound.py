@@ -78,10 +78,8 @@ class _Planes:
 
     def best_at(self, prices: Prices) -> float:
         """D(T) without its −F_D/T."""
-        products, charges = (
-            self.products,
-            np.array([prices.period, prices.period * prices.van, prices.store]),
-        )
+        products = self.products
+        charges = np.array([prices.period, prices.period * prices.van, prices.store])
         # No lot grows as a charge rises (Topkis), so earlier choices narrow the search.
         first, last = products.first_lot, products.last_lot
         for i in np.flatnonzero((self._charges <= charges).all(axis=1))[-8:]:

@@ -139,10 +139,8 @@ def _fill(
             initialize=int(values.min_q_bar),
         )
     else:
-        block.price, block.q_bar = (
-            pyo.Expression(expr=float(values.max_price)),
-            pyo.Expression(expr=1),
-        )
+        block.price = pyo.Expression(expr=float(values.max_price))
+        block.q_bar = pyo.Expression(expr=1)
     block.demand = pyo.Expression(expr=linear_demand(block) if is_kept else 0)
     names = Values(
         period=period, **{n: getattr(block, n) for n in (*_PARAMETERS, "price", "q_bar", "demand")}

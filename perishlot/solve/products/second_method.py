@@ -44,10 +44,8 @@ def on_the_joint_model(
 ) -> Plan:
     """The decomposition's plan is the closed form here. It stands, or `extend` has displaced it."""
     options.progress("the joint model", 0, 0)
-    whole, solvers = (
-        record_joint_model(products, names, draft.choice.is_kept, options.extend),
-        Solvers.of_one_solve(options, settings),
-    )
+    whole = record_joint_model(products, names, draft.choice.is_kept, options.extend)
+    solvers = Solvers.of_one_solve(options, settings)
     point = whole.point_of(draft.choice, draft.prices.period)
     best = as_they_are(whole.problem, point, FEASIBLE)
     has_added = len(point) > 2 * len(whole.lots) + 1
@@ -60,8 +58,7 @@ def on_the_joint_model(
         )
     ours = Solutions.at(whole.problem, point, Status.LOCALLY_OPTIMAL)
     proof = Proof(best=ours, bound=bound, reason="whole lots leave a gap to the bound")
-    [answer] = certified_answers(whole.problem, [proof], solvers.shared)
-    plan = _with_answer(plan, answer)
+    plan = _with_answer(plan, certified_answers(whole.problem, [proof], solvers.shared)[0])
     if not options.cross_checks:
         return plan
     held = whole.with_lots_held(point)
@@ -77,10 +74,8 @@ def _with_answer(plan: Plan, answer: Answer) -> Plan:
 
 
 def _with_cross_check(plan: Plan, held: Problems, point: np.ndarray, solver: Solver) -> Plan:
-    ours, found = (
-        Solutions.at(held, point, Status.LOCALLY_OPTIMAL),
-        multistart.polish(held, point * _START_SHARE, solver),
-    )
+    ours = Solutions.at(held, point, Status.LOCALLY_OPTIMAL)
+    found = multistart.polish(held, point * _START_SHARE, solver)
     [gap], [agree], _ = agreement(ours, found)
     checks = [
         *plan.checks,
@@ -114,9 +109,11 @@ def _under_the_extension(
     options: Options,
 ) -> Plan:
     """The prover covers only the kept products; the bound, only an unchanged objective."""
-    obstacle = f"the prover takes {_MOST_PROVED} products" * (len(whole.lots) > _MOST_PROVED)
+    obstacle = ""
     if products.may_drop:
         obstacle = "with other products kept, a plan may be better"
+    elif len(whole.lots) > _MOST_PROVED:
+        obstacle = f"the prover takes {_MOST_PROVED} products"
     start = whole.point_of(draft.choice, draft.prices.period)
     ceiling = bound if whole.is_restriction else np.inf
     [answer] = steps.solve(

@@ -45,22 +45,10 @@ def audits(problems: Problems, points: Array) -> list[Audit]:
         if i in verdicts:
             found.append(_audit(problems.take([i]), verdicts[i], at.gain[i], at.size[i], tolerance))
             continue
-        values, objective = (
-            dict(zip(names, declared[:, i].tolist(), strict=True)),
-            float(objectives[i]) + 0.0,
-        )
+        values = dict(zip(names, declared[:, i].tolist(), strict=True))
+        objective, gain = float(objectives[i]) + 0.0, float(gains[i])
         sentence = _audit_sentence(problems, "by interval arithmetic")
-        found.append(
-            Audit(
-                values,
-                points[:, i : i + 1],
-                objective,
-                tape.sign * objective,
-                sentence,
-                None,
-                tolerance,
-            )
-        )
+        found.append(Audit(values, points[:, [i]], objective, gain, sentence, None, tolerance))
     return found
 
 
@@ -131,18 +119,11 @@ def _audit(
             f"THE AUDIT FAILED: on your Pyomo model, {'; '.join(faults[:_LISTED])}{more}. "
             "Do not rely on this answer."
         )
-        return Audit(
-            values,
-            verdict.point,
-            objective,
-            tape.sign * objective,
-            sentence,
-            Notice("audit-failed", sentence),
-            tolerance,
-        )
-    sentence = _audit_sentence(problem, "in arbitrary precision")
-    if value and value.is_limit:
-        sentence += " The formula divides by 0 there, so that is its limit."
+        warning = Notice("audit-failed", sentence)
+    else:
+        sentence = _audit_sentence(problem, "in arbitrary precision")
+        if value and value.is_limit:
+            sentence += " The formula divides by 0 there, so that is its limit."
     return Audit(
         values, verdict.point, objective, tape.sign * objective, sentence, warning, tolerance
     )
