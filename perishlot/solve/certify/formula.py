@@ -222,13 +222,16 @@ class Value:
 
     @cached_property
     def _slopes(self) -> dict[int, Range]:
-        """Of the value in each node that it depends on, by the chain rule from the last one."""
+        """Of the value in each input and sum that it depends on, by the chain rule from the last
+        node. The others are dropped once used, which spares a large model much memory."""
         nodes, computing = self.formula.nodes, arithmetic(self._bits)
         slopes = {len(nodes) - 1: ONE}
         for index in range(len(nodes) - 1, -1, -1):
             if index in slopes and nodes[index].operation not in STEPS:
                 for operand, part in self._passed_down(index, slopes[index], computing):
                     slopes[operand] = computing.add(slopes.get(operand, ZERO), part)
+                if nodes[index].operands and nodes[index].operation != "sum":
+                    del slopes[index]
         return slopes
 
     def _passed_down(
